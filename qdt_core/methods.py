@@ -29,6 +29,8 @@ class Adam:
 
     normalisation: "softmax" or "square" maps each row of free parameters onto the simplex.
     batch_penalty: "full" adds the whole penalty to each batch, which weights λ by D/B; "scaled" does not.
+    start: how the free parameters are drawn, which the paper does not say: "normal" is standard normal,
+        and "uniform" is uniform on [0, 1), which starts every row of Π nearly flat.
     starts: independent runs, with seeds `seed`, `seed + 1`, …. The result is the one of least objective,
         and `result.starts` holds them all.
     engine: "autograd" is the plain PyTorch loop; "fused" takes the same steps in compiled code, on a CPU
@@ -48,6 +50,7 @@ class Adam:
     batch_size: int = 25
     normalisation: str = "softmax"
     batch_penalty: str = "full"
+    start: str = "normal"
     starts: int = 1
     seed: int = 0
     device: str = "cpu"
@@ -70,6 +73,7 @@ class Adam:
             _check_count(getattr(self, name), name)
         check_choice(self.normalisation, "normalisation", ("softmax", "square"))
         check_choice(self.batch_penalty, "batch_penalty", ("full", "scaled"))
+        check_choice(self.start, "start", ("normal", "uniform"))
         check_choice(self.engine, "engine", ("auto", "autograd", "fused"))
         check_choice(self.precision, "precision", ("float32", "float64", "mixed"))
 

@@ -59,6 +59,16 @@ def test_starts_are_the_runs_of_their_seeds(engine):
     assert together.objective == pytest.approx(min(each.objective for each in alone))
 
 
+@pytest.mark.parametrize("engine", ["fused", "autograd"])
+def test_a_uniform_start_draws_its_logits_between_0_and_1(engine):
+    def spread(start):
+        logits = np.log(run(engine=engine, start=start, learning_rate=0, epochs=1).povm)
+        return np.ptp(logits, axis=1)
+
+    assert spread("uniform").max() < 1 < np.median(spread("normal"))
+    assert spread("uniform").mean() == pytest.approx(5 / 7, abs=0.08)  # the mean range of six uniform numbers
+
+
 def test_sparse_accumulated_and_low_precision_runs_match():
     expected, banded = run().povm, sparse.csr_array(PROBES.matrix)
     np.testing.assert_allclose(run(banded, engine="autograd").povm, expected, atol=1e-9)
@@ -78,6 +88,8 @@ def test_a_checkpoint_resumes_exactly_and_only_its_own_run(tmp_path):
     np.testing.assert_array_equal(resumed.history, whole.history)
     with pytest.raises(qdt.InputError, match="other data or settings"):
         run(checkpoint=path, learning_rate=0.5)
+    with pytest.raises(qdt.InputError, match="other data or settings"):
+        run(checkpoint=path, start="uniform")
 
 
 SCRIPT = """
@@ -107,6 +119,7 @@ def loopback(tmp_path):
     return os.environ | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port, "GLOO_SOCKET_IFNAME": interface}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="The test names a Unix loopback interface")
 def test_a_killed_process_ends_the_run_and_torchrun_resumes_it(tmp_path, loopback):
     ranks = [loopback | {"RANK": str(rank), "WORLD_SIZE": "2", "VICTIM": "1"} for rank in (0, 1)]
     command = [sys.executable, "script.py", "1000000"]

@@ -8,8 +8,9 @@ from .._problems import DiagonalProblem, Solution
 from ..methods import Adam
 
 
-def initial_parameters(seed: int, shape: tuple[int, int]) -> Array:
-    return np.random.default_rng(seed).standard_normal(shape)
+def initial_parameters(seed: int, shape: tuple[int, int], start: str = "normal") -> Array:
+    random = np.random.default_rng(seed)
+    return random.standard_normal(shape) if start == "normal" else random.random(shape)
 
 
 def epoch_order(seed: int, epoch: int, probes: int) -> Array:

@@ -55,7 +55,9 @@ def run(problem: DiagonalProblem, method: Adam) -> tuple[list[Array], Array]:
     ):
         share = _Share(problem, method, rank, size)
         seeds = range(method.seed, method.seed + method.starts)
-        starts = [share.tensor(initial_parameters(seed, problem.shape)).requires_grad_() for seed in seeds]
+        starts = [
+            share.tensor(initial_parameters(seed, problem.shape, method.start)).requires_grad_() for seed in seeds
+        ]
         optimiser = torch.optim.Adam(starts, betas=method.betas, eps=method.epsilon)
         steps = None if problem.penalty == "first" else share.tensor(problem.differences)
         checkpoint = Checkpoint(problem, method, optimiser)

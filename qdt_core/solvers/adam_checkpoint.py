@@ -25,6 +25,8 @@ class Checkpoint:
                 problem.penalty,
                 *(getattr(method, name) for name in _PATH_SETTINGS.split()),
             ]
+            if method.start != "normal":  # left out by default, so that checkpoints of release 1.0.0 resume
+                settings.append(method.start)
             self.identity = fingerprint(problem.matrix, problem.loss.frequencies, np.array(repr(settings)))
 
     def save(self, history: list[list[float]]) -> None:

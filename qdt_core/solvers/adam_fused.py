@@ -150,7 +150,7 @@ def run(problem: DiagonalProblem, method: Adam) -> tuple[list[Array], Array, flo
     def descend(start: int) -> Array:
         seed = method.seed + start
         state = np.zeros((3, *problem.shape[::-1]), matrix.dtype)
-        state[0] = initial_parameters(seed, problem.shape).T
+        state[0] = initial_parameters(seed, problem.shape, method.start).T
         for epoch in progress(range(method.epochs), "Adam") if method.starts == 1 else range(method.epochs):
             if stop.is_set():
                 break
