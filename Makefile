@@ -2,8 +2,10 @@
 PYTHON ?= python3
 BIN ?= .venv/bin
 READY ?= .venv/ready
+# PyTorch's CPU-only package index, to keep CUDA out of .venv on Linux; see docs/book.md
+TORCH_INDEX ?=
 
-.PHONY: book quick chapter recompute sync test lint setup lock clean
+.PHONY: book quick chapter lab recompute sync test lint setup lock clean
 
 book: $(READY)  # the book at the paper's size, into _build/html
 	$(BIN)/python -m qdt_book
@@ -14,6 +16,9 @@ quick: $(READY)  # every figure from nothing, at reduced sizes
 chapter: $(READY)  # make chapter NAME=noise PARAMS="-p efficiency 0.7"
 	$(BIN)/python -m qdt_book --chapter "$(NAME)" $(PARAMS)
 
+lab: $(READY)  # edit and run the notebooks in JupyterLab
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks
+
 recompute: $(READY)  # replace every stored measurement; run it again to resume
 	$(BIN)/python -m qdt_book --recompute all
 	$(BIN)/python -m qdt_book --sync
@@ -22,8 +27,8 @@ sync: $(READY)  # rewrite notebooks/*.ipynb, with outputs, from notebooks/*.py
 	$(BIN)/python -m qdt_book --sync
 
 test: $(READY)
-	$(BIN)/python -m pytest -q
-	QDT_PROGRESS=0 $(BIN)/python -m pytest -q --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
+	$(BIN)/python -m pytest -q -n 2
+	QDT_PROGRESS=0 $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -34,6 +39,7 @@ setup: $(READY)
 
 .venv/ready: requirements.lock pyproject.toml book/pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(if $(TORCH_INDEX),.venv/bin/python -m pip install --quiet --no-deps --index-url $(TORCH_INDEX) -c requirements.lock torch)
 	.venv/bin/python -m pip install --quiet -r requirements.lock
 	.venv/bin/python -m pip install --quiet --no-deps -e . -e book
 	touch $@

@@ -16,8 +16,11 @@ sphinx:
     html_static_path: [book/static]
     html_css_files: [book.css]
     html_theme_options:
-      use_download_button: false
+      use_download_button: true
       navbar_persistent: []  # the sidebar has the search box
     nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    nb_merge_streams: true
     nb_output_stderr: error
     myst_heading_anchors: 2

@@ -1,10 +1,13 @@
 format: jb-book
-root: book/introduction
+root: notebooks/introduction
 parts:
   - caption: Background
     chapters:
       - file: book/theory
+      - file: notebooks/algorithm
       - file: book/solvers
+      - file: book/error_bars
+      - file: book/notation
   - caption: The paper, reproduced
     chapters:
       - file: notebooks/photon_counters

@@ -19,13 +19,13 @@ def main() -> None:
         case: dict[str, Any] = {"dim": 200, "outcomes": 25, "probes": 2000, "efficiency": efficiency}
         methods = "auto", "adam", "adam-autograd", "cvxpy", "cvxpy-plain"
         auto, adam, autograd, compressed, plain = (timed(method=method, **case) for method in methods)
-        print(f"  tuned Adam spent {adam['compile_seconds']:.2f} s compiling or loading its loop, not counted")
+        print(f"  compiled Adam spent {adam['compile_seconds']:.2f} s compiling or loading its loop, not counted")
         targets.at_least("auto's fidelity", auto["fidelity"], 0.997)
         targets.at_most("auto's gap", auto["gap"], 1e-4 * auto["objective"] + 1e-8)
         targets.faster("Adam through autograd", auto, autograd, 20)
         targets.faster("compressed CVXPY", auto, compressed, 50)
         targets.faster("CVXPY as written", auto, plain, 500)
-        targets.faster("autograd, for tuned Adam", adam, autograd, 10)
+        targets.faster("autograd, for compiled Adam", adam, autograd, 10)
         targets.at_most("difference in Adam's fidelity", abs(adam["fidelity"] - autograd["fidelity"]), 1e-3)
         if options.pqdts:
             peer = pqdts_peer.run(options.pqdts, Case(**case))

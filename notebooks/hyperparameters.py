@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -9,70 +16,100 @@
 # %% [markdown]
 # # Hyperparameters
 #
-# The paper's Table 1 is the default of `qdt.Adam`. Its authors chose the values with Optuna
-# {cite:p}`akiba2019`, scoring each trial by its loss, since an experiment has no true POVM to score fidelity by.
-# We repeat a small search in the same way, on the lossy detector.
+# Adam has settings, and a convex solver has none that matter. How much rests on them?
+#
+# The paper's Table 1 is the default of `qdt.Adam`. Its authors chose the values with Optuna {cite:p}`akiba2019`,
+# scoring each trial by its loss, since an experiment has no true POVM to score fidelity by. We repeat a small search
+# in the same way, on the lossy detector.
 
-# %% tags=["parameters"]
-trials = 40
-dim = 200  # M
-outcomes = 25  # N
-probes = 2000  # D
-efficiency = 0.85  # η
-starts = 20  # for the final comparison
-seed = 0
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+trials = None  # of the search
+dim = None  # M
+outcomes = None  # N
+probes = None  # D
+efficiency = None  # η
+starts = None  # for the final comparison
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
 import pandas as pd
 
-import qdt_core as qdt
-from qdt_book.chapter import Chapter, say, show_table
-from qdt_book.figures import METHODS
-from qdt_book.prose import spot_check
+from qdt_book import prose
+from qdt_book.chapter import Chapter
+from qdt_book.figures import STYLES
+from qdt_book.portraits import over_truth
+from qdt_book.prose import say
 
 chapter = Chapter("hyperparameters", globals())
+run = chapter.parameters
 setting = {
-    "dim": dim,
-    "outcomes": outcomes,
-    "probes": probes,
-    "efficiency": efficiency,
-    "seed": seed,
+    "dim": run.dim,
+    "outcomes": run.outcomes,
+    "probes": run.probes,
+    "efficiency": run.efficiency,
+    "seed": run.seed,
 }
+
+# %% [markdown]
+# ## One fit
+#
+# The settings of Eq. {eq}`eq-adam` are the arguments of `qdt.Adam`. Here is Table 1, and then the same with a tenth
+# of its learning rate.
+
+# %% mystnb={"figure": {"caption": "Adam at two learning rates \u03b3, over the truth.", "name": "fig-search-fit"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
+import qdt_core as qdt
+
+light = qdt.probes.coherent_grid(run.dim, run.probes)
+truth = qdt.detectors.photon_counter(
+    run.dim, run.outcomes, efficiency=run.efficiency
+)
+data = qdt.simulate(light, truth)
+
+fits = {}
+for rate in (0.01, 0.001):
+    adam = qdt.Adam(learning_rate=rate, decay=0.999, betas=(0.9, 0.9))
+    result = qdt.reconstruct(light, data, method=adam, smoothing=1e-5)
+    fits[f"γ = {rate}"] = result.povm
+over_truth(truth, fits)
+plt.show()
 
 # %% [markdown]
 # ## The search
 #
-# The number of epochs stays at 100. The score is the objective of {eq}`eq-diagonal` on all probes.
+# The number of epochs stays at 100. The score is the objective of {eq}`eq-diagonal` on all probes. `chapter.sweep`
+# makes one such fit, or looks it up among the stored ones.
 
 # %%
 import optuna
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+space = {
+    "learning_rate": [0.001, 0.003, 0.01, 0.03, 0.1, 0.3],
+    "decay": [0.9, 0.95, 0.99, 0.999],
+    "beta1": [0.5, 0.9, 0.99],
+    "beta2": [0.9, 0.99, 0.999],
+    "batch_size": [10, 25, 50, 100, 250],
+}
 searched = []
 
 
 def score(trial):
-    settings = {
-        "learning_rate": trial.suggest_categorical(
-            "learning_rate", [0.001, 0.003, 0.01, 0.03, 0.1, 0.3]
-        ),
-        "decay": trial.suggest_categorical("decay", [0.9, 0.95, 0.99, 0.999]),
-        "beta1": trial.suggest_categorical("beta1", [0.5, 0.9, 0.99]),
-        "beta2": trial.suggest_categorical("beta2", [0.9, 0.99, 0.999]),
-        "batch_size": trial.suggest_categorical("batch_size", [10, 25, 50, 100, 250]),
+    picked = {
+        name: trial.suggest_categorical(name, options)
+        for name, options in space.items()
     }
-    searched.append(chapter.sweep(method="adam", **settings, **setting))
+    searched.append(chapter.sweep(method="adam", **picked, **setting))
     return searched[-1].objective.item()
 
 
-study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-study.optimize(score, n_trials=trials)
+sampler = optuna.samplers.TPESampler(seed=run.seed)
+study = optuna.create_study(sampler=sampler)
+study.optimize(score, n_trials=run.trials)
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 paper = qdt.Adam()
 table_1 = [
     paper.learning_rate,
@@ -84,66 +121,57 @@ table_1 = [
 names = ["learning rate γ", "decay χ", "β₁", "β₂", "batch size B", "epochs"]
 found = [*study.best_params.values(), paper.epochs]
 table = pd.DataFrame({"setting": names, "paper": table_1, "search": found})
-show_table(table, paper="g", search="g")
+prose.show_table(table, paper="g", search="g")
 
 # %% [markdown]
 # ## Does a lower loss give a better detector?
 #
 # The search never saw the fidelity. Since this is a simulation, we can look at it afterwards.
 
-# %% tags=["hide-input"] mystnb={"figure": {"caption": "Each trial's objective and fidelity, beside the paper's Table 1 and the certified optimum.", "name": "fig-search"}, "image": {"alt": "Scatter plot of fidelity against objective for the trials, with the paper's settings and the optimum marked."}}
-tried = pd.concat(searched)
+# %% mystnb={"figure": {"caption": "Each trial's objective and fidelity, beside the paper's Table 1 and the certified optimum.", "name": "fig-search"}, "image": {"alt": "Scatter plot of fidelity against objective for the trials, with the paper's settings and the optimum marked."}} tags=["hide-input"]
 default, optimum = (
     chapter.sweep(method=method, **setting) for method in ("adam", "auto")
 )
-figure, axes = plt.subplots(figsize=(5.5, 3.4))
-axes.scatter(
-    tried.objective,
-    tried.fidelity,
-    color=METHODS["adam"][1],
-    marker="s",
-    s=14,
-    alpha=0.6,
-    label="trials",
-)
-axes.scatter(
-    default.objective,
-    default.fidelity,
-    color="black",
-    marker="*",
-    s=90,
-    label="Table 1",
-)
-axes.scatter(
-    optimum.objective, optimum.fidelity, color=METHODS["auto"][1], s=50, label="auto"
-)
+figure, axes = plt.subplots()
+for rows, label, colour, marker, area in (
+    (pd.concat(searched), "trials", STYLES["adam"][0], "s", 14),
+    (default, "Table 1", "black", "*", 90),
+    (optimum, "auto", STYLES["auto"][0], "o", 50),
+):
+    axes.scatter(
+        rows.objective,
+        rows.fidelity,
+        area,
+        color=colour,
+        marker=marker,
+        label=label,
+    )
 axes.set(xscale="log", xlabel="objective", ylabel="mean fidelity")
 axes.legend()
 plt.show()
 
 # %% tags=["remove-input"]
-before = chapter.sweep(method="adam", repeats=starts, **setting).iloc[0]
+before = chapter.sweep(method="adam", repeats=run.starts, **setting).iloc[0]
 after = chapter.sweep(
-    method="adam", repeats=starts, **study.best_params, **setting
+    method="adam", repeats=run.starts, **study.best_params, **setting
 ).iloc[0]
+best = optimum.iloc[0]
 say(
-    f"Over {starts} starts, Table 1 reaches a best objective of {before.objective:.2e} and a mean fidelity of "
-    f"{before.fidelity:.4f}. The search's settings reach {after.objective:.2e} and {after.fidelity:.4f}. The optimum, "
-    f"which needs no tuning, is {optimum.objective.item():.2e} with fidelity {optimum.fidelity.item():.4f}."
+    f"Over {run.starts} start{'s' * (run.starts > 1)}, Table 1 reaches a best objective of {before.objective:.2e} and a mean fidelity of",
+    f"{before.fidelity:.4f}. The search's settings reach {after.objective:.2e} and {after.fidelity:.4f}:",
+    f"{'a lower' if after.objective < before.objective else 'no lower an'} objective, and a fidelity",
+    f"{prose.standing(after.fidelity, before.fidelity)} that of Table 1.",
+    f"`auto`, which needs no search, reaches {best.objective:.2e} and {best.fidelity:.4f}.",
 )
 
-# %% [markdown]
-# ## A live check
-#
-# This cell always runs Adam, on a small case with settings other than the defaults.
-
-# %%
-spot_check(
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs Adam, with settings other than the defaults.
+prose.spot_check(
     ["adam"],
     dim=30,
     outcomes=6,
     probes=100,
-    efficiency=efficiency,
+    efficiency=0.85,
     learning_rate=0.05,
     decay=0.95,
 )

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -11,87 +18,151 @@
 #
 # A laser's power is never quite what its label says. What does that do to the reconstruction?
 #
-# Following {cite:t}`anteneh2025`, each probe's true mean photon number is its stated one plus Gaussian noise of
-# standard deviation $\sigma$, clipped at zero. The data are exact for the true means, and the solvers see only
-# the stated ones. One draw of the noise is scaled to each $\sigma$ and shared by all methods.
-#
-# We add a fourth method, which is told $\sigma$ and fits the true means together with the POVM,
-# Eq. {eq}`eq-calibration`. It is `reconstruct(..., probe_sigma=σ)`.
+# Following {cite:t}`feito2009` and the paper, each probe's true mean photon number is its stated one plus Gaussian
+# noise of standard deviation $\sigma$, clipped at zero. The data are exact for the true means, and the solvers see
+# only the stated ones. One draw of the noise is scaled to each $\sigma$ and shared by all methods.
 
-# %% tags=["parameters"]
-sigmas = [0, 0.05, 0.1, 0.2, 0.5, 1.0]  # photons
-dim = 200  # M
-outcomes = 25  # N
-probes = 2000  # D
-efficiency = 0.85  # η of the lossy detector
-starts = 20  # of Adam
-seed = 0
-time_cap = 400  # seconds for one point
-memory_cap = 12  # GB
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+sigmas = None  # σ in photons, a list
+dim = None  # M
+outcomes = None  # N
+probes = None  # D
+efficiency = None  # η of the lossy detector
+starts = None  # of Adam
+counted_sigmas = None  # σ for the study with shot noise, a list
+shots = None  # S for that study
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
+import pandas as pd
 
-from qdt_book.chapter import Chapter, say, show_table
+from qdt_book import prose
+from qdt_book.chapter import Chapter
 from qdt_book.figures import by_efficiency, compare
-from qdt_book.prose import spot_check, value
+from qdt_book.portraits import over_truth
+from qdt_book.prose import number, say
 
 chapter = Chapter("noise", globals())
-setting = {
-    "dim": dim,
-    "outcomes": outcomes,
-    "probes": probes,
-    "efficiency": [1, efficiency],
-    "seed": seed,
-}
+run = chapter.parameters
+sigma = prose.nearest(run.sigmas, 0.5)  # the level that the text quotes
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 4) Mean fidelity against amplitude noise. Adam's band is one standard deviation over its starts.", "name": "fig-noise-fidelity"}, "image": {"alt": "Fidelity against amplitude noise for the ideal and the lossy detector, for four methods."}}
-methods = ["auto", "calibrated", "adam", "cvxpy"]
-rows = chapter.sweep(method=methods, amplitude_noise=sigmas, repeats=starts, **setting)
+# %% [markdown]
+# ## One fit
+#
+# `simulate` moves the means before it works out the probabilities, while `reconstruct` gets the stated probes. No
+# POVM fits such data exactly. We fit them at the paper's $\lambda$, and at one that is 80 times larger.
+
+# %% mystnb={"figure": {"caption": "Two fits of the same noisy data, over the truth. A fit can follow errors in the probes only by becoming rough, which the penalty resists.", "name": "fig-noise-fit"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves, at two smoothing weights."}}
+import qdt_core as qdt
+
+light = qdt.probes.coherent_grid(run.dim, run.probes)
+truth = qdt.detectors.photon_counter(
+    run.dim, run.outcomes, efficiency=run.efficiency
+)
+data = qdt.simulate(light, truth, amplitude_noise=sigma, seed=run.seed)
+
+weak = qdt.reconstruct(light, data, smoothing=1e-5)
+strong = qdt.reconstruct(light, data, smoothing=80e-5)
+over_truth(truth, {"λ = 1e-5": weak.povm, "λ = 8e-4": strong.povm})
+plt.show()
+
+# %% [markdown]
+# ## More and more noise
+#
+# Beside the paper's two methods and `auto`, we show a fourth. It is told $\sigma$, and fits the true means together
+# with the POVM, Eq. {eq}`eq-calibration`. It is `reconstruct(..., probe_sigma=σ)`.
+
+# %% mystnb={"figure": {"caption": "(paper Fig. 4) Mean fidelity against amplitude noise. Adam's band is one standard deviation over its starts.", "name": "fig-noise-fidelity"}, "image": {"alt": "Fidelity against amplitude noise for the ideal and the lossy detector, for four methods."}} tags=["hide-input"]
+setting = {
+    "dim": run.dim,
+    "outcomes": run.outcomes,
+    "probes": run.probes,
+    "seed": run.seed,
+}
+swept = setting | {"amplitude_noise": run.sigmas, "repeats": run.starts}
+detectors = [1, run.efficiency]
+rows = chapter.sweep(
+    method=["auto", "calibrated", "adam", "cvxpy"],
+    efficiency=detectors,
+    **swept,
+)
 compare("amplitude_noise", *by_efficiency(rows, "fidelity"))
 plt.show()
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 5) Mean squared error against amplitude noise.", "name": "fig-noise-mse"}, "image": {"alt": "Mean squared error against amplitude noise on a logarithmic scale, for the ideal and the lossy detector."}}
+# %% mystnb={"figure": {"caption": "(paper Fig. 5) Mean squared error against amplitude noise.", "name": "fig-noise-mse"}, "image": {"alt": "Mean squared error against amplitude noise on a logarithmic scale, for the ideal and the lossy detector."}} tags=["hide-input"]
 compare("amplitude_noise", *by_efficiency(rows, "mse"))
 plt.show()
 
+# %% [markdown]
+# ## Is it Adam, or its smoothing?
+#
+# The paper finds Adam the more resilient on the lossy detector. But with the whole penalty on each batch,
+# Eq. {eq}`eq-batch`, Adam smooths $D/B$ times as strongly as the convex solvers. To tell the optimiser from the
+# objective, we give `auto` that weight, and give Adam the weight of `auto`. The ideal detector has $\lambda = 0$, so
+# there only Adam's start can change.
+
+# %% mystnb={"figure": {"caption": "The same noise, with the weight of the penalty exchanged between the methods, and with a uniform start.", "name": "fig-noise-choices"}, "image": {"alt": "Fidelity against amplitude noise for auto at two smoothing weights and for three variants of Adam."}} tags=["hide-input"]
+uniform = chapter.sweep(
+    method="adam-uniform", efficiency=detectors, **swept
+)
+matched = chapter.sweep(
+    method=["auto-batch", "adam-scaled"], efficiency=run.efficiency, **swept
+)
+choices = pd.concat([rows, uniform, matched])
+shown = choices[~choices.method.isin(["cvxpy", "calibrated"])]
+compare("amplitude_noise", *by_efficiency(shown, "fidelity"))
+plt.show()
+
 # %% tags=["remove-input"]
-sigma = min(sigmas, key=lambda sigma: abs(sigma - 0.5))
-
-
-def reached(method, eta):
-    return value(rows, "fidelity", method=method, efficiency=eta, amplitude_noise=sigma)
-
-
+loudest = max(run.sigmas)
+say(f"The mean fidelity at the largest noise, σ = {loudest:g}:")
+prose.show_methods(choices, "fidelity", amplitude_noise=loudest)
+adam, weak_adam, weak_fit, strong_fit = (
+    number(
+        choices,
+        "fidelity",
+        method=method,
+        efficiency=run.efficiency,
+        amplitude_noise=loudest,
+    )
+    for method in ("adam", "adam-scaled", "auto", "auto-batch")
+)
+if adam < weak_fit + prose.LEVEL:
+    conclusion = "So Adam has no lead to explain here."
+elif strong_fit > adam - prose.LEVEL:
+    conclusion = "So the same weight of the penalty is all that a convex solver needs to match Adam."
+else:
+    conclusion = "So the weight of the penalty does not account for all of Adam's lead."
 say(
-    f"At σ = {sigma}, the lossy detector is found with fidelity {reached('adam', efficiency)} by Adam and "
-    f"{reached('cvxpy', efficiency)} by CVXPY; the ideal one with {reached('adam', 1)} and {reached('cvxpy', 1)}. "
-    f"Fitting the probes gives {reached('calibrated', efficiency)} and {reached('calibrated', 1)}."
+    f"At η = {run.efficiency:g}, Adam is {prose.standing(adam, weak_fit)} `auto` at the paper's λ,",
+    f"and {prose.standing(adam, strong_fit)} `auto` at λ × D/B.",
+    conclusion,
+    "Adam stays above `auto` even at the paper's λ, because stopping early regularises it too."
+    if weak_adam > weak_fit + prose.LEVEL
+    else "",
 )
 
 # %% [markdown]
-# `auto` and CVXPY aim at the same optimum here, and under noise that optimum is not the truth: at the paper's small
-# $\lambda$, it bends the POVM to follow the errors. It is also very flat, so the two differ by where they stop.
-# Adam is held back from doing so, by its stronger effective
-# $\lambda$ and by stopping early. That is regularisation, and it suits a smooth detector better than a sharp one.
-#
 # ## Fitting the probes
 #
-# A probe gives $N - 1$ numbers and has one unknown mean, so there is room to solve for both. With exact data the
-# noise can be removed almost entirely. Real counts carry shot noise too, which limits how well each mean is found:
+# A probe gives $N - 1$ numbers and has one unknown mean, so with more than two outcomes there is room to solve for
+# both. Real counts carry shot noise too, which limits how well each mean is found.
 
-# %%
+# %% tags=["hide-input"]
 counted = chapter.sweep(
     method=["default", "calibrated"],
-    amplitude_noise=[0.1, 0.5],
-    shots=10_000,
+    efficiency=detectors,
+    amplitude_noise=run.counted_sigmas,
+    shots=run.shots,
     **setting,
 )
 table = counted.pivot_table(
-    index=["efficiency", "amplitude_noise"], columns="method", values="fidelity"
+    index=["efficiency", "amplitude_noise"],
+    columns="method",
+    values="fidelity",
 )
 names = {
     "efficiency": "η",
@@ -99,8 +170,8 @@ names = {
     "default": "stated means",
     "calibrated": "fitted means",
 }
-say("Fidelity at 10,000 shots a probe, with λ chosen from the data:")
-show_table(
+say(f"Fidelity at {run.shots:,} shots a probe, with λ from the data:")
+prose.show_table(
     table.reset_index()[list(names)].rename(columns=names),
     **dict.fromkeys(names.values(), ".3g"),
 )
@@ -108,18 +179,15 @@ show_table(
 # %% [markdown]
 # An error common to all probes, such as a miscalibrated power meter, cannot be found this way. It is
 # indistinguishable from a change in efficiency.
-#
-# ## A live check
-#
-# This cell always runs the solvers, on a small case.
 
-# %%
-spot_check(
-    methods,
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs the solvers, on a small case.
+prose.spot_check(
+    ["auto", "auto-batch", "calibrated", "adam", "cvxpy"],
     dim=30,
     outcomes=6,
     probes=250,
-    efficiency=efficiency,
+    efficiency=0.85,
     amplitude_noise=0.2,
     shots=10_000,
     smoothing=1e-2,

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -10,250 +17,305 @@
 # # Phase-sensitive detectors
 #
 # The paper proposes descent on the Stiefel manifold, Eq. {eq}`eq-cayley`, for POVMs that are not diagonal, and leaves
-# its evaluation open. Here we evaluate it, beside the semidefinite program and our own convex solver.
-#
-# Unless said otherwise, the detector is a random POVM on $n$ qubits and the probes are the $4^n$ products of
-# $|0\rangle$, $|1\rangle$, $|{+}\rangle$ and $|{+i}\rangle$.
+# its evaluation open. Here we evaluate it, beside the semidefinite program in CVXPY with SCS
+# {cite:p}`odonoghue2016`, and our own convex solver.
 
-# %% tags=["parameters"]
-qubit_counts = [1, 2, 3, 4, 5, 6]
-study_qubits = 4  # for the studies of rank and noise
-outcomes = 8  # N
-true_rank = 4  # for the study of rank
-ranks = [2, 3, 4, 6, 8, 12, 16]
-shot_counts = [100, 1000, 10000, 100000, 1000000]
-dims = [32, 64, 128, 256]  # for the cost on a diagonal detector
-seed = 0
-time_cap = 100  # seconds for one point
-memory_cap = 12  # GB
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+qubit_counts = None  # Q, a list
+study_qubits = None  # Q for the studies of rank and noise
+outcomes = None  # N
+true_rank = None  # of the detector in the study of rank
+ranks = None  # r, a list
+shot_counts = None  # S, a list
+dims = None  # M for the cost on a diagonal detector, a list
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-import qdt_core as qdt
-from qdt_book.chapter import Chapter, say
-from qdt_book.figures import METHODS, compare
-from qdt_book.prose import growth, spot_check, value
+from qdt_book import prose
+from qdt_book.chapter import Chapter
+from qdt_book.figures import STYLES, compare, narrow
+from qdt_book.portraits import wigner_beside_truth
+from qdt_book.prose import number, say, value
 
 chapter = Chapter("phase_sensitive", globals())
-setting = {"detector": "random", "outcomes": outcomes, "seed": seed}
+run = chapter.parameters
+setting = {"detector": "random", "outcomes": run.outcomes, "seed": run.seed}
 methods = ["auto", "stiefel", "cvxpy"]
 
 # %% [markdown]
-# ## Convergence
-#
-# With counts, the optimum has a loss above zero, and the certificate tells us what it is.
-
-# %% mystnb={"figure": {"caption": "How far the Cayley descent's best loss so far is above the optimum, for three qubits at 10,000 shots a probe.", "name": "fig-stiefel-convergence"}, "image": {"alt": "Excess loss against epoch on a logarithmic scale for three learning rates."}}
-probes = qdt.probes.pauli(3)
-counts = qdt.simulate(
-    probes, qdt.detectors.random_povm(8, outcomes, seed=seed), shots=10_000, seed=seed
-)
-best = qdt.reconstruct(probes, counts, loss="squares")
-figure, axes = plt.subplots(figsize=(5.5, 3.2))
-for rate, line in ((0.01, ":"), (0.1, "-"), (0.5, "--")):
-    run = qdt.reconstruct(
-        probes,
-        counts,
-        loss="squares",
-        method=qdt.Stiefel(learning_rate=rate, seed=seed),
-    )
-    axes.semilogy(
-        np.minimum.accumulate(run.history) - best.objective + best.gap,
-        line,
-        color=METHODS["stiefel"][1],
-        label=f"γ = {rate}",
-    )
-axes.set(xlabel="epoch", ylabel="loss above the optimum")
-axes.legend()
-plt.show()
-
-# %% [markdown]
-# The paper's rule normalises the gradient, so every step has length $\gamma$ however close the optimum is. The
-# descent therefore gains accuracy only as $\gamma$ decays; by default it falls a hundredfold over the run.
-#
-# ## Scaling
-
-# %% mystnb={"figure": {"caption": "Time and accuracy on exact probabilities. A cross at the top edge marks a run stopped at its cap. Values of 1 − fidelity below 1e-12 are drawn at 1e-12.", "name": "fig-full-exact"}, "image": {"alt": "Time and infidelity against the number of qubits for auto, Stiefel and CVXPY."}}
-exact = chapter.sweep(method=methods, measure="time", qubits=qubit_counts, **setting)
-compare("qubits", (exact, "seconds", "time"), (exact, "infidelity", "accuracy"))
-plt.show()
-
-# %% [markdown]
-# On exact data, linear inversion is already positive, and `auto` stops after one step. Shot noise makes the
-# positivity constraint bind, which is the fairer test.
-
-# %% mystnb={"figure": {"caption": "Time and memory at 10,000 shots a probe.", "name": "fig-full-noisy"}, "image": {"alt": "Time and peak memory against the number of qubits for auto, Stiefel and CVXPY."}}
-noisy = chapter.sweep(
-    method=methods, measure="time", qubits=qubit_counts, shots=10_000, **setting
-)
-compare("qubits", (noisy, "seconds", "time"), (noisy, "peak_mb", "memory"))
-plt.show()
-
-# %% tags=["remove-input"]
-size = min(max(qubit_counts), 5)
-took = {
-    method: value(noisy, "seconds", method=method, qubits=size) for method in methods
-}
-loss = {
-    method: value(noisy, "objective", ".5g", method=method, qubits=size)
-    for method in methods
-}
-say(
-    f"At {size} qubits, `auto` reaches an objective of {loss['auto']} in {took['auto']}, CVXPY {loss['cvxpy']} in "
-    f"{took['cvxpy']}, and the Cayley descent {loss['stiefel']} in {took['stiefel']}."
-)
-
-# %% [markdown]
-# ## The rank ansatz
-#
-# Giving each $W_n$ only $r$ rows caps the rank of $E_n$. The ranks must sum to at least $M$.
-
-# %% mystnb={"figure": {"caption": "The Cayley descent with a capped rank, on exact probabilities of a detector whose elements have a low rank.", "name": "fig-rank"}, "image": {"alt": "Time and infidelity against the rank of the ansatz."}}
-capped = chapter.sweep(
-    method="stiefel",
-    measure="time",
-    qubits=study_qubits,
-    true_rank=true_rank,
-    rank=ranks,
-    **setting,
-)
-compare(
-    "rank",
-    (capped, "seconds", "time"),
-    (capped, "infidelity", f"accuracy; the true rank is {true_rank}"),
-)
-plt.show()
-
-
-# %% tags=["remove-input"]
-def at(rank):
-    return f"{value(capped, 'fidelity', '.4f', rank=rank)} in {value(capped, 'seconds', rank=rank)}"
-
-
-nearest = min(ranks, key=lambda rank: abs(rank - true_rank))
-say(
-    f"Rank {nearest} gives fidelity {at(nearest)}, and rank {max(ranks)} gives {at(max(ranks))}. "
-    f"Rank {min(ranks)} gives {at(min(ranks))}: an ansatz below the true rank cannot fit the data at all."
-)
-
-# %% [markdown]
-# ## Shot noise
-
-# %% mystnb={"figure": {"caption": "Accuracy against shots. The three convex fits lie on top of each other.", "name": "fig-full-shots"}, "image": {"alt": "Infidelity and mean squared error against shots for four methods."}}
-counted = chapter.sweep(
-    method=["default", *methods], qubits=study_qubits, shots=shot_counts, **setting
-)
-compare(
-    "shots",
-    (counted, "infidelity", f"{study_qubits} qubits"),
-    (counted, "mse", f"{study_qubits} qubits"),
-)
-plt.show()
-
-# %% [markdown]
-# Stopping short of the optimum acts as regularisation again: where the data are noisy and the detector has full
-# rank, the unconverged descent can lie closer to the truth than the optimum does.
-#
 # ## A detector that no diagonal POVM fits
 #
 # A weak-field homodyne detector displaces the light before counting it, so its response depends on the phase. We
-# probe it with coherent states on rings, and fit the same counts twice.
+# probe it with coherent states on 14 rings of 27 phases. Then we fit the same counts twice: with the probes as
+# states, and with only their mean photon numbers.
 
 # %%
-amplitudes = np.outer(
-    np.linspace(0.15, 1.5, 14), np.exp(2j * np.pi * np.arange(27) / 27)
+import qdt_core as qdt
+
+phases = 2 * np.pi * np.arange(27) / 27
+alphas = np.outer(np.linspace(0.15, 1.5, 14), np.exp(1j * phases)).ravel()
+light = qdt.probes.coherent_kets(alphas, dim=12)
+truth = qdt.detectors.displaced_counter(
+    12, 4, displacement=0.8, efficiency=0.9
 )
-light = qdt.probes.coherent_kets(amplitudes.ravel(), dim=12)
-detector = qdt.detectors.displaced_counter(12, 4, displacement=0.8, efficiency=0.9)
-clicks = qdt.simulate(light, detector, shots=1_000_000, seed=seed)
+clicks = qdt.simulate(light, truth, shots=1_000_000, seed=run.seed)
 
 full = qdt.analyse(light, clicks, qdt.reconstruct(light, clicks))
-blind = qdt.probes.coherent(np.abs(amplitudes.ravel()) ** 2, dim=12)
-diagonal = qdt.analyse(blind, clicks, qdt.reconstruct(blind, clicks, smoothing=0))
-print(
-    f"χ² a degree of freedom: full {full.analysis.dispersion:.1f}, diagonal {diagonal.analysis.dispersion:.1e}"
+blind = qdt.probes.coherent(np.abs(alphas) ** 2, dim=12)
+diagonal = qdt.analyse(
+    blind, clicks, qdt.reconstruct(blind, clicks, smoothing=0)
 )
-print(
-    "How far from diagonal each true element is:",
-    qdt.metrics.off_diagonality(detector).round(2),
-)
+print("χ² a degree of freedom")
+print(f"  full POVM:     {full.analysis.dispersion:.1f}")
+print(f"  diagonal POVM: {diagonal.analysis.dispersion:.1e}")
 
-# %% tags=["hide-input"] mystnb={"figure": {"caption": "The chance of no count, around one ring of probes. A diagonal POVM can only predict a constant.", "name": "fig-phase"}, "image": {"alt": "Probability of no count against phase: the full fit follows the data, and the diagonal fit is flat."}}
-ring, phases = slice(7 * 27, 8 * 27), 360 * np.arange(27) / 27
-figure, axes = plt.subplots(figsize=(5.5, 3.2))
-axes.plot(phases, full.analysis.observed[ring, 0], "k.", label="data", zorder=3)
+# %% mystnb={"figure": {"caption": "The chance of no count, around one ring of probes. A diagonal POVM can only predict a constant.", "name": "fig-phase"}, "image": {"alt": "Probability of no count against phase: the full fit follows the data, and the diagonal fit is flat."}} tags=["hide-input"]
+ring, degrees = slice(7 * 27, 8 * 27), np.degrees(phases)
+figure, axes = plt.subplots()
 axes.plot(
-    phases,
+    degrees, full.analysis.observed[ring, 0], "k.", label="data", zorder=3
+)
+axes.plot(
+    degrees,
     full.analysis.predicted[ring, 0],
-    color=METHODS["auto"][1],
+    color=STYLES["auto"][0],
     label="full POVM",
 )
 axes.plot(
-    phases,
+    degrees,
     diagonal.analysis.predicted[ring, 0],
     "--",
     color="0.4",
     label="diagonal POVM",
 )
-axes.set(xlabel="phase of the probe (degrees)", ylabel="probability of no count")
+axes.set(
+    xlabel="phase of the probe (degrees)", ylabel="probability of no count"
+)
 axes.legend()
 plt.show()
 
-# %% mystnb={"figure": {"caption": "The fitted elements in the Fock basis. The probes hardly reach the last rows and columns, so those are noise.", "name": "fig-matrices"}, "image": {"alt": "Real and imaginary parts of four fitted POVM elements as colour maps."}}
-qdt.plots.matrices(full)
+# %% mystnb={"figure": {"caption": "The first two fitted elements in the Fock basis. The probes hardly reach the last rows and columns, so those are noise.", "name": "fig-matrices"}, "image": {"alt": "Real and imaginary parts of two fitted POVM elements as colour maps."}} tags=["hide-input"]
+narrow(qdt.plots.matrices(full, outcomes=[0, 1]), height=4.2)
 plt.show()
 
-# %% mystnb={"figure": {"caption": "Wigner functions of the fitted elements. They are centred on minus the displacement, not on the origin.", "name": "fig-wigner"}, "image": {"alt": "Wigner functions of four fitted POVM elements as colour maps."}}
-qdt.plots.wigner(full)
+# %% mystnb={"figure": {"caption": "Wigner functions of the true and the fitted elements, both cut at M = 12. They are centred on minus the displacement, not on the origin. The ripples of the fit come from the rows that the probes hardly reach.", "name": "fig-wigner"}, "image": {"alt": "For each of four outcomes, the true Wigner function beside the fitted one, as colour maps."}} tags=["hide-input"]
+wigner_beside_truth(truth, full.povm)
 plt.show()
+
+# %% [markdown]
+# ## How the descent converges
+#
+# From here on, the detector is a random POVM on $Q$ qubits, and the probes are the $4^Q$ products of $|0\rangle$,
+# $|1\rangle$, $|{+}\rangle$ and $|{+\mathrm i}\rangle$. With counts, the optimum has a loss above zero, and the
+# certificate tells us what it is.
+
+# %% mystnb={"figure": {"caption": "How far the Cayley descent's best loss so far is above the optimum, for three qubits at 10,000 shots a probe.", "name": "fig-stiefel-convergence"}, "image": {"alt": "Excess loss against epoch on a logarithmic scale for three learning rates."}}
+states = qdt.probes.pauli(3)
+detector = qdt.detectors.random_povm(8, run.outcomes, seed=run.seed)
+counts = qdt.simulate(states, detector, shots=10_000, seed=run.seed)
+best = qdt.reconstruct(states, counts, loss="squares")
+
+for rate in (0.01, 0.1, 0.5):
+    method = qdt.Stiefel(learning_rate=rate, seed=run.seed)
+    fit = qdt.reconstruct(states, counts, loss="squares", method=method)
+    lowest = np.minimum.accumulate(fit.history)
+    plt.semilogy(lowest - best.objective + best.gap, label=f"γ = {rate}")
+plt.gca().set(xlabel="epoch", ylabel="loss above the optimum")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# The paper's rule normalises the gradient, so the length of a step is set by $\gamma$, however close the optimum is.
+# The descent therefore gains accuracy only as $\gamma$ decays; by default it falls a hundredfold over the run.
+#
+# ## Scaling
+
+# %% mystnb={"figure": {"caption": "Time and accuracy on exact probabilities.", "name": "fig-full-exact"}, "image": {"alt": "Time and infidelity against the number of qubits for auto, Stiefel and CVXPY."}} tags=["hide-input"]
+exact = chapter.sweep(
+    method=methods, measure="time", qubits=run.qubit_counts, **setting
+)
+compare(
+    "qubits", (exact, "seconds", "time"), (exact, "infidelity", "accuracy")
+)
+plt.show()
+
+# %% [markdown]
+# On exact data, linear inversion is already positive, and `auto` starts from it. Shot noise can make the positivity
+# constraint bind, which is the fairer test.
+
+# %% mystnb={"figure": {"caption": "Time and memory at 10,000 shots a probe.", "name": "fig-full-noisy"}, "image": {"alt": "Time and peak memory against the number of qubits for auto, Stiefel and CVXPY."}} tags=["hide-input"]
+noisy = chapter.sweep(
+    method=methods,
+    measure="time",
+    qubits=run.qubit_counts,
+    shots=10_000,
+    **setting,
+)
+compare("qubits", (noisy, "seconds", "time"), (noisy, "peak_mb", "memory"))
+plt.show()
+
+# %% tags=["remove-input"]
+size = prose.nearest(run.qubit_counts, 5)
+say(f"At Q = {size}:")
+prose.show_table(
+    pd.DataFrame(
+        {
+            "method": ["auto", "Stiefel", "CVXPY"],
+            "time": [
+                value(noisy, "seconds", method=method, qubits=size)
+                for method in methods
+            ],
+            "objective": [
+                value(noisy, "objective", ".5g", method=method, qubits=size)
+                for method in methods
+            ],
+        }
+    )
+)
+
+# %% [markdown]
+# ## The rank ansatz
+#
+# Giving each $W_n$ only $r$ rows caps the rank of $E_n$. No rank can exceed $M$, and the ranks must sum to at least
+# $M$, since the elements sum to the identity.
+
+# %% mystnb={"figure": {"caption": "The Cayley descent with a capped rank, on exact probabilities of a detector whose elements have a known rank.", "name": "fig-rank"}, "image": {"alt": "Time and infidelity against the rank of the ansatz."}} tags=["hide-input"]
+dimension = 2**run.study_qubits
+
+
+def possible(rank):
+    return rank <= dimension <= rank * run.outcomes
+
+
+tried = list(filter(possible, run.ranks)) if possible(run.true_rank) else []
+capped = chapter.sweep(
+    method="stiefel",
+    measure="time",
+    qubits=run.study_qubits,
+    true_rank=run.true_rank,
+    rank=tried,
+    **setting,
+)
+compare(
+    "rank",
+    (capped, "seconds", "time"),
+    (capped, "infidelity", f"accuracy; the true rank is {run.true_rank}"),
+)
+plt.show()
+
+
+# %% tags=["remove-input"]
+def reached(rank):
+    return f"{value(capped, 'fidelity', '.4f', rank=rank)} in {value(capped, 'seconds', rank=rank)}"
+
+
+low = [rank for rank in tried if rank < run.true_rank]
+high = [rank for rank in tried if rank > run.true_rank]
+impossible = sorted(
+    rank for rank in {*run.ranks, run.true_rank} if not possible(rank)
+)
+say(
+    f"With M = {dimension} and N = {run.outcomes}, no POVM has elements of rank {prose.listed(impossible)}."
+    if impossible
+    else "",
+    f"The true rank gives a fidelity of {reached(run.true_rank)}."
+    if run.true_rank in tried
+    else "",
+    f"Rank {high[-1]}, which has room to spare, gives {reached(high[-1])}."
+    if high
+    else "",
+    f"Rank {low[-1]} is too low to describe the detector, and gives {reached(low[-1])}."
+    if low
+    else "",
+)
+
+# %% [markdown]
+# ## Shot noise
+
+# %% mystnb={"figure": {"caption": "Accuracy against shots. Lines that coincide hide one another.", "name": "fig-full-shots"}, "image": {"alt": "Infidelity and mean squared error against shots for four methods."}} tags=["hide-input"]
+counted = chapter.sweep(
+    method=["default", *methods],
+    qubits=run.study_qubits,
+    shots=run.shot_counts,
+    **setting,
+)
+title = f"Q = {run.study_qubits}"
+compare("shots", (counted, "infidelity", title), (counted, "mse", title))
+plt.show()
+
+# %% tags=["remove-input"]
+standings = {}
+for count in run.shot_counts:
+    pair = (
+        number(counted, "fidelity", method=method, shots=count)
+        for method in ("stiefel", "auto")
+    )
+    standings.setdefault(prose.standing(*pair), []).append(f"{count:,}")
+say(
+    "The descent's fidelity is",
+    "; ".join(
+        f"{word} that of the optimum at {prose.listed(counts)} shots"
+        for word, counts in standings.items()
+    )
+    + ".",
+    "It can lie closer to the truth because stopping short of the optimum regularises it."
+    if "above" in standings
+    else "",
+)
 
 # %% [markdown]
 # ## The cost on a diagonal detector
 #
 # The paper's appendix says that on a diagonal detector its diagonal method costs $O(NM)$, against $O(NM^2)$ for
-# the methods that hold full matrices. We time an epoch of each on one photon counter, with equal batches.
+# the methods that hold full matrices. We time an epoch of each on one photon counter, with equal batches. The Cayley
+# step holds $NM^2$ numbers, but multiplies matrices of $NM \times 2M$, so its work tends to $NM^3$.
 
-# %% mystnb={"figure": {"caption": "Cost of an epoch on a diagonal detector, with N = 25, D = 200 and batches of 25.", "name": "fig-appendix"}, "image": {"alt": "Time per epoch and peak memory against dimension on logarithmic axes, for Adam and Stiefel."}}
+# %% mystnb={"figure": {"caption": "Cost of an epoch on a diagonal detector, with N = 25, D = 200 and batches of 25.", "name": "fig-appendix"}, "image": {"alt": "Time per epoch and peak memory against dimension on logarithmic axes, for Adam and Stiefel."}} tags=["hide-input"]
 counter = {
-    "dim": dims,
+    "measure": "time",
+    "dim": run.dims,
     "outcomes": 25,
     "probes": 200,
     "efficiency": 0.85,
     "batch_size": 25,
-    "seed": seed,
+    "seed": run.seed,
 }
-dense = chapter.sweep(method="stiefel", measure="time", epochs=3, **counter)
+dense = chapter.sweep(method="stiefel", epochs=3, **counter)
 cost = pd.concat(
-    [dense, chapter.sweep(method=["adam", "adam-autograd"], measure="time", **counter)]
+    [dense, chapter.sweep(method=["adam", "adam-autograd"], **counter)]
 )
 compare(
-    "dim", (cost, "per_iteration", "one epoch"), (cost, "peak_mb", "memory"), log_x=True
+    "dim",
+    (cost, "per_iteration", "one epoch"),
+    (cost, "peak_mb", "memory"),
+    log_x=True,
 )
 plt.show()
 
 # %% tags=["remove-input"]
-powers = {
-    method: growth(cost, "per_iteration", method) for method in ("adam", "stiefel")
-}
-say(
-    f"From M = {min(dims)} to {max(dims)}, the time of an epoch grows as M to the power {powers['adam']:.1f} for tuned "
-    f"Adam and {powers['stiefel']:.1f} for the Cayley descent. The latter holds NM² numbers, but multiplies NM×2M "
-    "matrices in every step, so its work tends to NM³."
+diagonal_power, dense_power = (
+    prose.growth(cost, "per_iteration", method)
+    for method in ("adam", "stiefel")
 )
+if np.isnan(diagonal_power + dense_power):
+    say("It takes two finished sizes to measure how the cost grows.")
+else:
+    say(
+        "Between the two largest sizes, the time of an epoch grows as M to the power",
+        f"{diagonal_power:.2f} for compiled Adam, and {dense_power:.2f} for the Cayley descent.",
+    )
 
-# %% [markdown]
-# ## A live check
-#
-# This cell always runs the solvers, on a small case.
-
-# %%
-spot_check(["auto", "stiefel", "cvxpy"], qubits=2, shots=300, true_rank=1, **setting)
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs the solvers, on a small case.
+prose.spot_check(
+    methods, detector="random", qubits=2, outcomes=8, shots=300, true_rank=1
+)
 
 # %% tags=["remove-input"]
 chapter.finish()

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -9,91 +16,143 @@
 # %% [markdown]
 # # Qubit crosstalk
 #
-# The readout of $n$ qubits is commonly modelled as diagonal in the computational basis, with $M = N = 2^n$. The
-# probes are the basis states, and the detector is random: each row of $\Pi$ is uniform on the simplex.
+# Does the method carry over from photons to qubits? The readout of $Q$ qubits is commonly modelled as diagonal in the
+# computational basis, with $M = N = 2^Q$. The probes are the basis states, and the detector is random: each row of
+# $\Pi$ is uniform on the simplex.
 #
 # These probes give $F = I$, so the optimum of {eq}`eq-diagonal` is simply $\Pi = P$. `auto` returns that, and has
-# nothing to iterate. We still time the paper's two methods on the problem.
+# nothing to iterate. We still run the paper's two methods on the problem.
 
-# %% tags=["parameters"]
-qubit_counts = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
-noisy_qubits = 8
-strengths = [0, 0.05, 0.1, 0.2, 0.4]  # of the depolarising noise
-starts = 10  # of Adam
-seed = 0
-time_cap = 400  # seconds for one point
-memory_cap = 12  # GB
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+qubit_counts = None  # Q, a list
+noisy_qubits = None  # Q for the study of depolarising noise
+strengths = None  # ε of that noise, a list
+crosstalk_counts = None  # Q for the realistic readout, a list
+starts = None  # of Adam
+steps = None  # that Adam takes in the runs with equal steps
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
 
-from qdt_book.chapter import Chapter, say
+from qdt_book import prose
+from qdt_book.chapter import Chapter
 from qdt_book.figures import compare
-from qdt_book.prose import spot_check, value
+from qdt_book.portraits import against_truth
+from qdt_book.prose import number, say, value
 
 chapter = Chapter("qubits", globals())
-most = max(qubit_counts)
+run = chapter.parameters
+size = prose.nearest(run.qubit_counts, 4)  # small enough to draw
+
+# %% [markdown]
+# ## One fit
+#
+# Row $k$ of $\Pi$ lists the chances of each bit string being read, when the bits of $k$ were prepared.
+
+# %% mystnb={"figure": {"caption": "Two fits of a random readout, over the truth: what is read when all qubits are prepared in 0. At most 32 outcomes are drawn.", "name": "fig-qubit-fit"}, "image": {"alt": "Two bar charts of true outcome probabilities, with the fitted values as dots."}}
+import qdt_core as qdt
+
+states = qdt.probes.basis(size)
+truth = qdt.detectors.random_diagonal(size, seed=run.seed)
+data = qdt.simulate(states, truth)
+
+exact = qdt.reconstruct(states, data)
+descent = qdt.reconstruct(states, data, method="adam")
+against_truth(truth, {"auto": exact.povm, "Adam": descent.povm})
+plt.show()
 
 # %% [markdown]
 # ## Time
 #
-# The identity has full rank, so compression only means handing $F$ to CVXPY as a sparse matrix. The closed form
-# counts as one iteration.
+# The identity has full rank, so CVXPY's two forms differ only in whether $F$ is handed over as a sparse matrix. The
+# closed form counts as one iteration.
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 8) Wall time and time per iteration for random diagonal measurements. A cross at the top edge marks a run stopped at its cap.", "name": "fig-qubit-time"}, "image": {"alt": "Two plots of time against the number of qubits on a logarithmic scale, for five methods."}}
-methods = ["auto", "adam", "adam-autograd", "cvxpy", "cvxpy-plain"]
+# %% mystnb={"figure": {"caption": "(paper Fig. 8) Wall time and time per iteration for random diagonal measurements.", "name": "fig-qubit-time"}, "image": {"alt": "Two plots of time against the number of qubits on a logarithmic scale, for five methods."}} tags=["hide-input"]
 timed = chapter.sweep(
-    detector="qubits", method=methods, measure="time", qubits=qubit_counts, seed=seed
+    detector="qubits",
+    method=["auto", "adam", "adam-autograd", "cvxpy", "cvxpy-plain"],
+    measure="time",
+    qubits=run.qubit_counts,
+    seed=run.seed,
 )
 compare(
-    "qubits", (timed, "seconds", "whole fit"), (timed, "per_iteration", "one iteration")
+    "qubits",
+    (timed, "seconds", "whole fit"),
+    (timed, "per_iteration", "one iteration"),
 )
 plt.show()
 
 # %% tags=["remove-input"]
-took = {
-    method: value(timed, "seconds", method=method, qubits=most) for method in methods
-}
+most = max(run.qubit_counts)
+top = prose.select(timed, qubits=most)
+seconds = [
+    number(top, "seconds", method=method)
+    for method in ("adam-autograd", "cvxpy-plain")
+]
 say(
-    f"At {most} qubits, CVXPY as written takes {took['cvxpy-plain']}, with a peak memory of "
-    f"{value(timed, 'peak_mb', method='cvxpy-plain', qubits=most)}. Adam takes {took['adam-autograd']} through "
-    f"autograd and {took['adam']} tuned. The closed form takes {took['auto']}."
+    f"At Q = {most}, Adam through autograd ({value(top, 'seconds', method='adam-autograd')}) is {prose.pace(*seconds)}",
+    f"CVXPY as written ({value(top, 'seconds', method='cvxpy-plain')}).",
+    f"Their peaks of memory are {value(top, 'peak_mb', method='adam-autograd')} and",
+    f"{value(top, 'peak_mb', method='cvxpy-plain')}. The closed form takes {value(top, 'seconds', method='auto')}.",
 )
 
 # %% [markdown]
 # ## Accuracy
+#
+# A few qubits have fewer probes than a batch holds. An epoch is then a single step, and Adam takes only 100 in all.
+# So, as in {doc}`limited_data`, we also show it with equal steps at every size, and from a uniform start.
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 9) Mean fidelity and mean squared error. Adam's band is one standard deviation over its starts. Errors below 1e-16 are drawn at 1e-16.", "name": "fig-qubit-accuracy"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits, for auto, Adam and CVXPY."}}
-setting = {"method": ["auto", "adam", "cvxpy"], "repeats": starts, "seed": seed}
-clean = chapter.sweep(detector="qubits", qubits=qubit_counts, **setting)
+# %% mystnb={"figure": {"caption": "(paper Fig. 9) Mean fidelity and mean squared error. Adam's bands are one standard deviation over its starts.", "name": "fig-qubit-accuracy"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits, for auto, CVXPY and three variants of Adam."}} tags=["hide-input"]
+setting = {
+    "method": ["auto", "adam", "adam-uniform", "adam-steps", "cvxpy"],
+    "repeats": run.starts,
+    "steps": run.steps,
+    "seed": run.seed,
+}
+clean = chapter.sweep(detector="qubits", qubits=run.qubit_counts, **setting)
 compare("qubits", (clean, "fidelity", "fidelity"), (clean, "mse", "error"))
 plt.show()
 
+
 # %% tags=["remove-input"]
-worst = clean[clean.method == "adam"].sort_values("fidelity").iloc[0]
-say(
-    f"Adam's lowest mean fidelity is {worst.fidelity:.3f}, at {worst.qubits} qubits. With fewer probes than a batch, "
-    "an epoch is a single step, and 100 steps are too few to converge."
-)
+def describe_worst(rows):
+    """Adam at its worst size, and whether more steps cure that."""
+    worst = (
+        prose.select(rows, method="adam").sort_values("fidelity").iloc[0]
+    )
+    equal = number(
+        rows, "fidelity", method="adam-steps", qubits=worst.qubits
+    )
+    say(
+        f"With the paper's settings, Adam's lowest mean fidelity is {worst.fidelity:.3f}, at Q = {worst.qubits}.",
+        f"With {run.steps:,} steps it reaches {equal:.3f} there.",
+        "So most of the shortfall is a lack of steps."
+        if worst.fidelity < 1 - prose.LEVEL
+        and equal > (1 + worst.fidelity) / 2
+        else "",
+    )
+
+
+describe_worst(clean)
 
 # %% [markdown]
 # ## Depolarising noise
 #
-# Each probe becomes $(1 - \epsilon)\rho + \epsilon I / 2^n$, unknown to the solvers. An exact fit then returns the
-# true rows mixed with their mean: the error is in the probes, and no solver can remove it.
+# Each probe becomes $(1 - \varepsilon)\rho + \varepsilon I / 2^Q$, unknown to the solvers. An exact fit then returns
+# the true rows mixed with their mean: the error is in the probes, and no solver can remove it.
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 10) Mean fidelity and mean squared error against depolarising noise. The lines of auto and CVXPY coincide.", "name": "fig-qubit-noise"}, "image": {"alt": "Fidelity and mean squared error against depolarising strength, for auto, Adam and CVXPY."}}
+# %% mystnb={"figure": {"caption": "(paper Fig. 10) Mean fidelity and mean squared error against depolarising noise. Lines that coincide hide one another.", "name": "fig-qubit-noise"}, "image": {"alt": "Fidelity and mean squared error against depolarising strength, for auto, CVXPY and three variants of Adam."}} tags=["hide-input"]
 noisy = chapter.sweep(
-    detector="qubits", qubits=noisy_qubits, depolarising=strengths, **setting
+    detector="qubits",
+    qubits=run.noisy_qubits,
+    depolarising=run.strengths,
+    **setting,
 )
-compare(
-    "depolarising",
-    (noisy, "fidelity", f"{noisy_qubits} qubits"),
-    (noisy, "mse", f"{noisy_qubits} qubits"),
-)
+title = f"Q = {run.noisy_qubits}"
+compare("depolarising", (noisy, "fidelity", title), (noisy, "mse", title))
 plt.show()
 
 # %% [markdown]
@@ -101,32 +160,27 @@ plt.show()
 #
 # A real chip reads most bit strings correctly, so its $\Pi$ is close to the identity and nothing like a uniform
 # draw. In `qdt.detectors.qubit_crosstalk`, each qubit is misread a few per cent of the time, and more often next
-# to an excited neighbour.
+# to an excited neighbour. A softmax needs widely spread logits to describe such a nearly certain outcome.
 
-# %% mystnb={"figure": {"caption": "The same comparison for a readout with crosstalk between neighbours. The paper has no such figure.", "name": "fig-qubit-realistic"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits for a realistic readout."}}
+# %% mystnb={"figure": {"caption": "The same comparison for a readout with crosstalk between neighbours. The paper has no such figure.", "name": "fig-qubit-realistic"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits for a realistic readout."}} tags=["hide-input"]
 realistic = chapter.sweep(
-    detector="crosstalk",
-    qubits=[n for n in qubit_counts if n <= noisy_qubits],
-    **setting,
+    detector="crosstalk", qubits=run.crosstalk_counts, **setting
 )
-compare("qubits", (realistic, "fidelity", "fidelity"), (realistic, "mse", "error"))
+compare(
+    "qubits",
+    (realistic, "fidelity", "fidelity"),
+    (realistic, "mse", "error"),
+)
 plt.show()
 
 # %% tags=["remove-input"]
-size = realistic.qubits.max()
-say(
-    f"At {size} qubits, Adam with the paper's settings reaches {value(realistic, 'fidelity', method='adam', qubits=size)}, "
-    f"against {value(realistic, 'fidelity', method='auto', qubits=size)} for the closed form. A softmax needs widely "
-    "spread logits to describe a nearly certain outcome, and they take many steps to grow."
+describe_worst(realistic)
+
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs the solvers, on a small case.
+prose.spot_check(
+    ["auto", "adam", "cvxpy"], detector="qubits", qubits=3, depolarising=0.3
 )
-
-# %% [markdown]
-# ## A live check
-#
-# This cell always runs the solvers, on a small case.
-
-# %%
-spot_check(["auto", "adam", "cvxpy"], detector="qubits", qubits=3, depolarising=0.3)
 
 # %% tags=["remove-input"]
 chapter.finish()

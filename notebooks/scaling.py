@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -12,138 +19,167 @@
 # A time-multiplexed loop detector spreads a pulse over time bins of ever smaller weight, so its count grows with
 # the logarithm of the photon number. {cite:t}`schapeler2024` reconstructed one up to $M \approx 10^6$ on a
 # cluster. Can two cores do it?
-#
-# The probes have means $0, 1, 4, 9, \ldots$, which spaces them by twice their own width. $F$ is then banded, and
-# `auto` solves for $\Pi$ on about $\sqrt M$ knots ({ref}`sec-knots`).
 
-# %% tags=["parameters"]
-dims = [200, 1000, 10000, 100000, 1004300]  # M
-outcomes = 101  # N
-shots = 1000000
-smoothing = 1  # λ
-probe_counts = [1001, 5000, 20000]  # D, at the largest M
-seed = 0
-time_cap = 60  # seconds for one point
-memory_cap = 12  # GB
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+dims = None  # M, a list
+outcomes = None  # N
+shots = None  # S
+smoothing = None  # λ
+probe_counts = None  # D at the largest M, a list
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
 import numpy as np
 
-import qdt_core as qdt
-from qdt_book.chapter import Chapter, say, show_table
-from qdt_book.figures import compare
-from qdt_book.prose import spot_check, value
+from qdt_book import prose
+from qdt_book.chapter import Chapter
+from qdt_book.figures import compare, narrow
+from qdt_book.prose import say, value
 
 chapter = Chapter("scaling", globals())
+run = chapter.parameters
 setting = {
     "detector": "loop",
-    "outcomes": outcomes,
-    "shots": shots,
-    "smoothing": smoothing,
-    "seed": seed,
+    "outcomes": run.outcomes,
+    "shots": run.shots,
+    "smoothing": run.smoothing,
+    "seed": run.seed,
 }
-largest = max(dims)
+largest = max(run.dims)
 
-# %% mystnb={"figure": {"caption": "A loop detector with 50 bins, reconstructed up to 100,000 photons as this page was built.", "name": "fig-loop"}, "image": {"alt": "Fifty-one overlapping peaks, one for each outcome, against photon number on a logarithmic axis."}}
-probes = qdt.probes.coherent(np.arange(317) ** 2)
-counts = qdt.simulate(
-    probes, qdt.detectors.loop(probes.dim, 50), shots=shots, seed=seed
+# %% [markdown]
+# ## One fit
+#
+# The probes have means $0, 1, 4, 9, \ldots$, which spaces them by twice their own width. $F$ is then banded, and
+# `auto` solves for $\Pi$ on a number of knots that grows as $\sqrt M$ ({ref}`sec-knots`).
+
+# %% mystnb={"figure": {"caption": "A loop detector with 50 bins, reconstructed up to 100,000 photons as this page was built. A penalty blurs the first few rows, where the detector changes fastest.", "name": "fig-loop"}, "image": {"alt": "Fifty-one overlapping peaks, one for each outcome, against photon number on a logarithmic axis."}}
+import qdt_core as qdt
+
+light = qdt.probes.coherent(np.arange(317) ** 2)
+truth = qdt.detectors.loop(light.dim, bins=50)
+counts = qdt.simulate(light, truth, shots=run.shots, seed=run.seed)
+result = qdt.reconstruct(
+    light, counts, loss="squares", smoothing=run.smoothing
 )
-result = qdt.reconstruct(probes, counts, loss="squares", smoothing=smoothing)
-qdt.plots.povm(result)
+narrow(qdt.plots.povm(result))
 plt.show()
 
 # %% [markdown]
 # ## Time and memory
 #
-# Adam (with a sparse $F$), CVXPY and plain `auto` minimise squares at the same $\lambda$. The black line is what a
-# user gets without any setting: the likelihood, with $\lambda$ chosen from the data.
+# Adam (with a sparse $F$), CVXPY and plain `auto` use squares and the same $\lambda$. The black line is what a user
+# gets without any setting: the likelihood, with $\lambda$ chosen from the data.
 
-# %% mystnb={"figure": {"caption": "Time and peak memory against the dimension. A cross at the top edge marks a run stopped at its cap.", "name": "fig-scaling-cost"}, "image": {"alt": "Time and peak memory against dimension on logarithmic axes, for four methods."}}
+# %% mystnb={"figure": {"caption": "Time and peak memory against the dimension. A mark at the top edge is a run that was stopped at the cap named in the legend.", "name": "fig-scaling-cost"}, "image": {"alt": "Time and peak memory against dimension on logarithmic axes, for four methods."}} tags=["hide-input"]
 rows = chapter.sweep(
     method=["auto", "default", "adam-autograd", "cvxpy"],
     measure="time",
-    dim=dims,
+    dim=run.dims,
     **setting,
 )
-compare("dim", (rows, "seconds", "time"), (rows, "peak_mb", "memory"), log_x=True)
+compare(
+    "dim",
+    (rows, "seconds", "time"),
+    (rows, "peak_mb", "memory"),
+    log_x=True,
+)
 plt.show()
 
 # %% tags=["remove-input"]
-top = {"dim": largest, "method": "auto"}
+top = prose.select(rows, dim=largest)
 say(
-    f"At M = {largest:,}, `auto` takes {value(rows, 'seconds', **top)} and {value(rows, 'peak_mb', **top)}, of which the "
-    f"POVM itself is {8 * largest * outcomes / 1e6:,.0f} MB. With the likelihood and automatic smoothing it takes "
-    f"{value(rows, 'seconds', dim=largest, method='default')}."
+    f"At M = {largest:,}, the POVM itself takes {prose.rounded(8 * largest * run.outcomes / 1e6)} MB.",
+    f"The time of `auto` is {value(top, 'seconds', method='auto')}, and its peak {value(top, 'peak_mb', method='auto')}.",
+    f"With the likelihood and automatic smoothing, the time is {value(top, 'seconds', method='default')}.",
 )
 
 # %% [markdown]
 # ## Accuracy
 #
-# The highest outcomes never occur at these powers, and a few occur only a handful of times. The figure averages
-# over outcomes that some probe gives in at least one shot in a thousand. The table adds the average over every
-# outcome seen even once.
+# The highest outcomes may never occur at these powers, or only a handful of times. The figure averages over outcomes
+# that some probe gives in at least one shot in a thousand. The tables add the average over every outcome seen even
+# once.
 
-# %% mystnb={"figure": {"caption": "Fidelity against the dimension.", "name": "fig-scaling-fidelity"}, "image": {"alt": "Infidelity against dimension on logarithmic axes, for four methods."}}
+# %% mystnb={"figure": {"caption": "Fidelity against the dimension.", "name": "fig-scaling-fidelity"}, "image": {"alt": "Infidelity against dimension on logarithmic axes, for four methods."}} tags=["hide-input"]
 compare("dim", (rows, "infidelity", "outcomes that occur"), log_x=True)
 plt.show()
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 names = {
     "dim": "M",
     "fidelity": "fidelity",
     "fidelity_seen": "all seen",
     "share": "gap / objective",
+    "converged": "converged",
 }
-names |= {"converged": "converged"}
-formats = {"M": ",", "fidelity": ".4f", "all seen": ".4f", "gap / objective": ".0e"}
+formats = {
+    "M": ",",
+    "fidelity": ".4f",
+    "all seen": ".4f",
+    "gap / objective": ".0e",
+}
 rows["share"] = rows.gap / rows.objective
 for method, title in (
-    ("auto", f"Squares at λ = {smoothing}:"),
+    ("auto", f"Squares at λ = {run.smoothing}:"),
     ("default", "Likelihood, λ from the data:"),
 ):
     say(title)
-    show_table(
-        rows[rows.method == method][list(names)].rename(columns=names), **formats
+    prose.show_table(
+        prose.select(rows, method=method)
+        .reindex(columns=list(names))
+        .rename(columns=names),
+        **formats,
     )
+finished = prose.select(rows, method="default", status="ok")
+short = (
+    [f"{size:,}" for size in prose.select(finished, converged=False).dim]
+    if len(finished)
+    else []
+)
+say(
+    "The gap is that of the full problem, with all M rows free.",
+    f"Under the likelihood it stays above the tolerance at M = {prose.listed(short)}, and the result says so. The exact "
+    "optimum would put a narrow spike under every rare count, which lowers the objective but is no closer to the "
+    "detector; `auto` does not spend the time to chase it."
+    if short
+    else "",
+)
 
 # %% [markdown]
-# The gap is that of the full problem, with all $M$ rows free. Under the likelihood it can stay above the
-# tolerance, and the result says so. The exact optimum would put a narrow spike under every rare count, which
-# lowers the objective but is no closer to the detector; `auto` does not spend the time to chase it.
-#
 # ## More probes
 
 # %% tags=["hide-input"]
-dense = chapter.sweep(measure="time", dim=largest, probes=probe_counts, **setting)
+dense = chapter.sweep(
+    measure="time", dim=largest, probes=run.probe_counts, **setting
+)
 names = {
     "probes": "D",
     "seconds": "time (s)",
-    "peak_mb": "peak memory (MB)",
+    "peak_mb": "peak (MB)",
     "fidelity": "fidelity",
+    "converged": "converged",
 }
-table = dense[[*names, "converged"]].rename(columns=names)
 say(
-    f"At M = {largest:,}, with means evenly spaced in their square root. The memory is on top of F itself."
+    f"At M = {largest:,}, with means evenly spaced in their square root.",
+    "The memory is on top of F itself.",
 )
-show_table(
-    table,
-    **{"D": ",", "time (s)": ".1f", "peak memory (MB)": ",.0f", "fidelity": ".4f"},
+prose.show_table(
+    dense.reindex(columns=list(names)).rename(columns=names),
+    **{"D": ",", "time (s)": ".2g", "peak (MB)": ",.0f", "fidelity": ".4f"},
 )
 
 # %% [markdown]
 # {doc}`../docs/large` covers Adam on several processes, and what $10^{10}$ unknowns would need.
-#
-# ## A live check
-#
-# This cell always runs the solver on knots, on a small case.
 
-# %%
-spot_check(["auto"], detector="loop", dim=5000, outcomes=31, smoothing=1)
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs the solver on knots, on a small case.
+prose.spot_check(
+    ["auto"], detector="loop", dim=5000, outcomes=31, smoothing=1
+)
 
 # %% tags=["remove-input"]
 chapter.finish()

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -9,187 +16,206 @@
 # %% [markdown]
 # # Shot noise and smoothing
 #
-# The paper's data are exact probabilities. A lab has counts, and then the choice of loss and of $\lambda$ matters
-# more than the choice of solver. This chapter tests what `reconstruct` does by default: the likelihood,
-# Eq. {eq}`eq-likelihood`, with the penalty and $\lambda$ chosen from the data, Eq. {eq}`eq-mackay`.
+# The paper's data are exact probabilities. A lab has counts, and must then choose a loss and a weight $\lambda$. This
+# chapter tests what `reconstruct` does by default: the likelihood, Eq. {eq}`eq-likelihood`, with the penalty and
+# $\lambda$ chosen from the data, Eq. {eq}`eq-mackay`.
 
-# %% tags=["parameters"]
-shot_counts = [100, 1000, 10000, 100000, 1000000]
-shots = 10000  # for the study of λ
-weights = [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1]  # values of λ
-dim = 200  # M
-outcomes = 25  # N
-probes = 2000  # D
-efficiency = 0.85  # η of the lossy detector
-starts = 20  # of Adam
-runs = 300  # for each detector of the coverage study
-seed = 0
-profile = "paper"  # or "quick": see book/profiles
-recompute = "none"  # or "all", or "auto,adam": ignore those stored rows
-save = False  # replace the stored table with this run's rows
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+shot_counts = None  # S, a list
+shots = None  # S for the first fit and the study of λ
+weights = None  # λ, a list
+dim = None  # M
+outcomes = None  # N
+probes = None  # D
+efficiency = None  # η of the lossy detector
+starts = None  # of Adam
+runs = None  # for each detector of the coverage study
+seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from qdt_book.chapter import Chapter, say, show_table
-from qdt_book.figures import PALETTE, by_efficiency, compare
-from qdt_book.prose import spot_check, value
+from qdt_book import prose
+from qdt_book.chapter import Chapter
+from qdt_book.figures import (
+    PALETTE,
+    by_efficiency,
+    compare,
+    legend_below,
+    stacked,
+)
+from qdt_book.portraits import over_truth
+from qdt_book.prose import number, say
 
 chapter = Chapter("shot_noise", globals())
+run = chapter.parameters
 setting = {
-    "dim": dim,
-    "outcomes": outcomes,
-    "probes": probes,
-    "efficiency": [1, efficiency],
-    "seed": seed,
+    "dim": run.dim,
+    "outcomes": run.outcomes,
+    "probes": run.probes,
+    "efficiency": [1, run.efficiency],
+    "seed": run.seed,
 }
 penalties = ["first", "scaled", "curvature"]
 
 # %% [markdown]
+# ## One fit
+#
+# Given `shots`, `simulate` returns counts. We fit them with the paper's loss and $\lambda$, and with the defaults.
+
+# %% mystnb={"figure": {"caption": "Two fits of the same counts, over the truth.", "name": "fig-shots-fit"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
+import qdt_core as qdt
+
+light = qdt.probes.coherent_grid(run.dim, run.probes)
+truth = qdt.detectors.photon_counter(
+    run.dim, run.outcomes, efficiency=run.efficiency
+)
+counts = qdt.simulate(light, truth, shots=run.shots, seed=run.seed)
+
+paper = qdt.reconstruct(light, counts, loss="squares", smoothing=1e-5)
+default = qdt.reconstruct(light, counts)
+over_truth(truth, {"squares": paper.povm, "defaults": default.povm})
+plt.show()
+
+# %% [markdown]
 # ## How many shots?
 #
-# Adam and plain `auto` minimise squares at the paper's $\lambda$.
+# Adam and plain `auto` use squares and the paper's $\lambda$.
 
-# %% mystnb={"figure": {"caption": "Mean fidelity against the number of shots a probe.", "name": "fig-shots"}, "image": {"alt": "Fidelity against shots for the ideal and the lossy detector, for Adam, auto at the paper's smoothing, and auto with smoothing chosen from the data."}}
+# %% mystnb={"figure": {"caption": "Mean fidelity against the number of shots a probe.", "name": "fig-shots"}, "image": {"alt": "Fidelity against shots for the ideal and the lossy detector, for Adam, auto at the paper's smoothing, and auto with smoothing chosen from the data."}} tags=["hide-input"]
 rows = chapter.sweep(
     method=["default", "auto", "adam"],
-    shots=sorted({*shot_counts, shots}),
-    repeats=starts,
+    shots=sorted({*run.shot_counts, run.shots}),
+    repeats=run.starts,
     **setting,
 )
 compare("shots", *by_efficiency(rows, "fidelity"))
 plt.show()
 
-
 # %% tags=["remove-input"]
-def reached(method, eta):
-    return value(rows, "fidelity", method=method, efficiency=eta, shots=shots)
-
-
-say(
-    f"At {shots:,} shots, the default reaches {reached('default', 1)} on the ideal detector and "
-    f"{reached('default', efficiency)} on the lossy one. The paper's Adam reaches {reached('adam', 1)} and "
-    f"{reached('adam', efficiency)}."
+say(f"The mean fidelity at {run.shots:,} shots:")
+prose.show_methods(rows, "fidelity", shots=run.shots)
+fewest = min(run.shot_counts)
+chosen, unsmoothed = (
+    number(rows, "fidelity", method=method, efficiency=1, shots=fewest)
+    for method in ("default", "auto")
 )
-
-# %% tags=["remove-input"]
-few = {"efficiency": 1, "shots": min(shot_counts)}
 say(
-    "The automatic choice is weakest on a sharp detector with very few shots, where the data cannot rule out a "
-    f"smoother one. At {few['shots']:,} shots it gives {value(rows, 'fidelity', method='default', **few)} on the ideal "
-    f"detector, against {value(rows, 'fidelity', method='auto', **few)} without smoothing."
+    f"On the ideal detector at {fewest:,} shots, the default gives {chosen:.3f}, which is",
+    f"{prose.standing(chosen, unsmoothed)} the {unsmoothed:.3f} of no smoothing at all.",
+    "The automatic choice is weak where a detector is sharp, and the data cannot rule out a smoother one."
+    if chosen < unsmoothed - prose.LEVEL
+    else "",
 )
 
 # %% [markdown]
-# ## No fixed λ serves
+# ## Would one fixed λ serve?
 #
-# A sharp detector wants almost no smoothing, and a smooth one a good deal. The curves below need the true POVM;
-# the star is chosen without it.
+# The curves below need the true POVM; the star is chosen without it.
 
-# %% tags=["hide-input"] mystnb={"figure": {"caption": "Fidelity of likelihood fits against λ, for the three penalties. The star is the automatic choice.", "name": "fig-smoothing"}, "image": {"alt": "Fidelity against smoothing weight for three penalties, for the ideal and the lossy detector, with the automatic choice marked."}}
+# %% mystnb={"figure": {"caption": "Fidelity of likelihood fits against \u03bb, for the three penalties. The star is the automatic choice.", "name": "fig-smoothing"}, "image": {"alt": "Fidelity against smoothing weight for three penalties, for the ideal and the lossy detector, with the automatic choice marked."}} tags=["hide-input"]
 scan = chapter.sweep(
-    loss="likelihood", penalty=penalties, smoothing=weights, shots=shots, **setting
+    loss="likelihood",
+    penalty=penalties,
+    smoothing=run.weights,
+    shots=run.shots,
+    **setting,
 )
-chosen = rows[(rows.method == "default") & (rows.shots == shots)]
-figure, grid = plt.subplots(1, 2, figsize=(7.8, 3.3), sharey=True)
-for axes, (part, _, title) in zip(grid, by_efficiency(scan, "fidelity"), strict=False):
-    for penalty, colour, line in zip(
-        penalties, (PALETTE[2], PALETTE[5], PALETTE[7]), ("-", "--", ":"), strict=True
-    ):
-        curve = part[part.penalty == penalty]
+panels = by_efficiency(scan, "fidelity")
+styles = list(zip(penalties, (2, 5, 7), (".-", ".--", ".:"), strict=True))
+figure, grid = stacked(len(panels))
+for axes, (part, _, title) in zip(grid, panels, strict=True):
+    for penalty, colour, line in styles:
+        curve = prose.select(part, penalty=penalty)
         axes.plot(
-            curve.smoothing.astype(float),
+            curve.smoothing,
             curve.fidelity,
             line,
-            marker=".",
-            color=colour,
+            color=PALETTE[colour],
             label=penalty,
         )
-    pick = chosen[chosen.efficiency == part.efficiency.iloc[0]].iloc[0]
+    pick = prose.select(
+        rows,
+        method="default",
+        shots=run.shots,
+        efficiency=part.efficiency.iloc[0],
+    ).iloc[0]
     axes.plot(
         pick.chosen_smoothing,
         pick.fidelity,
         "k*",
         markersize=11,
-        label=f"chosen: {pick.chosen_penalty}",
+        label="the choice",
     )
-    axes.set(xscale="log", xlabel="smoothing λ", title=title, ylim=(0.7, 1.01))
-    axes.legend(loc="lower left" if title == "ideal" else "lower right")
-grid[0].set_ylabel("mean fidelity")
+    axes.set(xscale="log", xlabel="smoothing λ", ylabel="mean fidelity")
+    axes.set_title(f"{title}; it chose {pick.chosen_penalty}", loc="left")
+legend_below(figure)
 plt.show()
+
+# %% tags=["remove-input"]
+for part, _, title in panels:
+    best = part.loc[part.fidelity.idxmax()]
+    automatic = number(
+        rows,
+        "fidelity",
+        method="default",
+        shots=run.shots,
+        efficiency=best.efficiency,
+    )
+    say(
+        f"For the detector that is {title.replace('η =', 'of efficiency')}, the best fit on this grid has the penalty `{best.penalty}` and",
+        f"λ = {best.smoothing:g}. The automatic choice is {prose.standing(automatic, best.fidelity)} it",
+        f"({automatic:.3f} against {best.fidelity:.3f}).",
+    )
 
 # %% [markdown]
 # ## Other detectors
 #
-# The rule was developed on the two detectors above and a dozen others of dimension 30 to 200. None of the cases
+# The rule was developed on the paper's two detectors and a dozen others of dimension 30 to 200. None of the cases
 # below was among them. "Hindsight" is the best fit over the three penalties and the grid of $\lambda$, picked with
 # the true POVM in hand.
 
 # %% tags=["hide-input"]
-others = [
-    {
-        "detector": "counter",
-        "dim": 120,
-        "outcomes": 15,
-        "probes": 300,
-        "efficiency": 0.7,
-        "shots": 3000,
-    },
-    {
-        "detector": "counter",
-        "dim": 50,
-        "outcomes": 10,
-        "probes": 150,
-        "efficiency": 0.98,
-        "shots": 100000,
-    },
-    {
-        "detector": "counter",
-        "dim": 70,
-        "outcomes": 2,
-        "probes": 40,
-        "efficiency": 0.1,
-        "shots": 500,
-    },
-    {
-        "detector": "multiplexed",
-        "dim": 150,
-        "outcomes": 17,
-        "probes": 90,
-        "efficiency": 0.4,
-        "shots": 20000,
-    },
-    {
-        "detector": "multiplexed",
-        "dim": 35,
-        "outcomes": 5,
-        "probes": 25,
-        "efficiency": 0.9,
-        "shots": 1000000,
-    },
-]
 columns = {
     "detector": "detector",
     "dim": "M",
     "outcomes": "N",
     "probes": "D",
     "efficiency": "η",
-    "shots": "shots",
+    "shots": "S",
 }
+
+
+def cases(*lines):
+    return [dict(zip(columns, line, strict=True)) for line in lines]
+
+
 records = []
-for case in others:
-    automatic = chapter.sweep(method="default", seed=seed, **case).iloc[0]
-    best = chapter.sweep(
-        loss="likelihood", penalty=penalties, smoothing=weights, seed=seed, **case
-    ).fidelity.max()
-    records.append(case | {"automatic": automatic.fidelity, "hindsight": best})
-show_table(
-    pd.DataFrame(records).rename(columns=columns),
-    automatic=".4f",
-    hindsight=".4f",
-    shots=",",
-)
+for case in cases(
+    ("counter", 120, 15, 300, 0.7, 3000),
+    ("counter", 50, 10, 150, 0.98, 100000),
+    ("counter", 70, 2, 40, 0.1, 500),
+    ("multiplexed", 150, 17, 90, 0.4, 20000),
+    ("multiplexed", 35, 5, 25, 0.9, 1000000),
+):
+    own = chapter.sweep(method="default", seed=run.seed, **case)
+    every = chapter.sweep(
+        loss="likelihood",
+        penalty=penalties,
+        smoothing=run.weights,
+        seed=run.seed,
+        **case,
+    )
+    scores = {
+        "automatic": own.fidelity[0],
+        "hindsight": every.fidelity.max(),
+    }
+    records.append(case | scores)
+table = pd.DataFrame(records).rename(columns=columns)
+prose.show_table(table, automatic=".4f", hindsight=".4f", S=",")
 
 # %% [markdown]
 # ## Do the error bars hold?
@@ -198,70 +224,48 @@ show_table(
 # the truth. "Large entries" are those of the POVM above 0.01.
 
 # %% tags=["hide-input"]
-studies = [
-    {
-        "detector": "counter",
-        "dim": 45,
-        "outcomes": 9,
-        "probes": 80,
-        "efficiency": 0.8,
-        "shots": 20000,
-    },
-    {
-        "detector": "multiplexed",
-        "dim": 50,
-        "outcomes": 9,
-        "probes": 120,
-        "efficiency": 0.55,
-        "shots": 50000,
-    },
-    {
-        "detector": "counter",
-        "dim": 25,
-        "outcomes": 2,
-        "probes": 30,
-        "efficiency": 0.4,
-        "shots": 5000,
-    },
-]
+studies = cases(
+    ("counter", 45, 9, 80, 0.8, 20000),
+    ("multiplexed", 50, 9, 120, 0.55, 50000),
+    ("counter", 25, 2, 30, 0.4, 5000),
+)
 shared = {
     "method": "default",
     "measure": "coverage",
     "dark_counts": 0.01,
-    "repeats": runs,
-    "seed": seed,
+    "repeats": run.runs,
+    "seed": run.seed,
 }
 coverage = pd.concat([chapter.sweep(**shared, **case) for case in studies])
 shares = {
     f"covers_{name.replace(' ', '_')}": name
     for name in ("efficiency", "dark counts", "entries", "large entries")
 }
-names = {key: columns[key] for key in ("detector", "outcomes", "shots")} | shares
-show_table(
+names = {"detector": "detector", "outcomes": "N", "shots": "S"} | shares
+prose.show_table(
     coverage[list(names)].rename(columns=names),
-    shots=",",
+    S=",",
     **dict.fromkeys(shares.values(), ".1%"),
 )
+
+# %% tags=["remove-input"]
 say(
-    f"With {runs} runs, a share near 95 % is itself uncertain by {(0.95 * 0.05 / runs) ** 0.5:.1%}."
+    f"With {run.runs} run{'s' * (run.runs > 1)}, a share near 95 % is itself uncertain by {(0.95 * 0.05 / run.runs) ** 0.5:.1%}.",
+    "The intervals on single entries hold more often than they claim. They allow for any ripple that the probes "
+    "cannot resolve and the prior permits, and these detectors have none."
+    if coverage.covers_entries.min() > 0.97
+    else "",
 )
 
-# %% [markdown]
-# Intervals on single entries are cautious by design. They allow for any ripple that the probes cannot resolve and
-# the prior permits, and these detectors have none.
-#
-# ## A live check
-#
-# This cell always runs the solvers, on a small case.
-
-# %%
-spot_check(
+# %% tags=["remove-cell"]
+# A live check for nbval: this cell always runs the solvers, on a small case.
+prose.spot_check(
     ["default", "auto"],
     dim=40,
     outcomes=6,
     probes=100,
-    efficiency=efficiency,
-    shots=shots,
+    efficiency=0.85,
+    shots=10_000,
     smoothing=1e-3,
 )
 

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -8,58 +15,123 @@
 
 # %% [markdown]
 # # Verdicts
-#
-# Each claim in the text of {cite:t}`anteneh2025` stands here beside what the chapters measured. The verdicts are
-# computed, so they follow any rerun. A claim **holds** if at least 90 % of our points bear it out, or more than
-# half where it says "most". It **holds in part** from 25 %, and below that it **does not hold**.
-#
-# "Adam" and "the convex method" are as the paper runs them, except that accuracy sweeps use the compressed CVXPY
-# problem. The paper's solver was MOSEK on twelve cores. The stored measurements used Clarabel on two, so a
-# disagreement about the baseline may be one between those solvers.
-
-# %% tags=["parameters", "remove-cell"]
-# The rows come from the other chapters.
-profile = "paper"
 
 # %% tags=["remove-input"]
+from collections import Counter
+
 import pandas as pd
 
-from qdt_book import claims
-from qdt_book.chapter import Chapter, show_table
+from qdt_book import claims, judging
+from qdt_book.chapter import mention_reruns, results
+from qdt_book.prose import listed, say, show_table
 
-chapter = Chapter("verdicts", globals())
-
-
-def judge(verdicts):
-    table = pd.DataFrame(verdicts).rename(
-        columns={"claim": "The paper says", "evidence": "We measure"}
+verdicts = claims.all_verdicts(results)
+every = [verdict for topic in verdicts.values() for verdict in topic]
+words = Counter(verdict.word for verdict in every)
+mention_reruns(*claims.CHAPTERS)
+say(
+    f"We set {len(every)} statements from the text of the paper beside our measurements.",
+    "The four that its abstract makes come out as follows.",
+)
+say(
+    "\n".join(
+        f"- {verdict.claim}: **{verdict.phrase}**."
+        for verdict in verdicts["abstract"]
     )
-    show_table(table.assign(Verdict="**" + table.pop("verdict") + "**"))
+)
+say("Over all of them, the count is:")
+order = [
+    judging.HOLDS,
+    judging.IN_PART,
+    judging.DEPENDS,
+    judging.FAILS,
+    judging.UNTESTED,
+    judging.NO_CLAIM,
+]
+labels = [
+    f"{word} a choice" if word == judging.DEPENDS else word
+    for word in order
+]
+show_table(
+    pd.DataFrame(
+        {"verdict": labels, "statements": [words[word] for word in order]}
+    )
+)
+if choices := Counter(
+    choice for verdict in every for choice in verdict.choices
+):
+    ranked = listed(
+        f"{choice} ({count})" for choice, count in choices.most_common()
+    )
+    say(
+        f"The choices that change a verdict are {ranked}. These are ours to make, so we do not hold them against the paper."
+    )
 
+if failed := [
+    verdict for verdict in every if verdict.word == judging.FAILS
+]:
+    say("These do not hold under any choice that we tried:")
+    say("\n".join(f"- {verdict.claim}." for verdict in failed))
+
+
+def show(topic):
+    for verdict in verdicts[topic]:
+        lines = "".join(
+            f"\n- {line}" for line in verdict.evidence.splitlines()
+        )
+        say(f"*{verdict.claim}.* → **{verdict.phrase}**\n{lines}")
+
+
+# %% [markdown]
+# ## How we judge
+#
+# The verdicts are computed from the chapters' tables, so they follow any rerun. The claims are in our words.
+#
+# A claim **holds** if at least 90 % of our points bear it out, or more than half where it says "most" or "typically".
+# It **holds in part** from 25 %, or if only some of its clauses are true. Below that it **does not hold**.
+#
+# The paper leaves several things open, and our {doc}`choices <../book/choices>` should not decide for it. So each
+# claim about accuracy is judged again with one choice changed at a time. If that changes the verdict, it **depends
+# on** that choice. We change:
+#
+# - **Adam's start**, from normal logits to uniform ones.
+# - **Adam's number of steps**, from 100 epochs to equal steps at every size.
+# - **The weight of λ**, so that both methods have the same objective: Adam's is lowered, or the convex one raised.
+# - **The convex solver**, from Clarabel to `auto`. The paper's was MOSEK, which may stop elsewhere than either.
+# - **What counts as close**, from 0.02 in fidelity to 0.05.
+#
+# Claims about time and memory are judged on Adam through autograd and on CVXPY as written, as the paper runs them.
+# The paper had MOSEK on twelve cores, and the stored measurements have Clarabel on two. A claim that is about MOSEK
+# itself is **not tested**.
+#
+# ## The abstract
+
+# %% tags=["remove-input"]
+show("abstract")
 
 # %% [markdown]
 # ## Photon counters
 #
-# From {numref}`fig-photon-time` to {numref}`fig-photon-mse`.
+# From {numref}`fig-photon-time` to {numref}`fig-photon-choices`.
 
 # %% tags=["remove-input"]
-judge(claims.photon_counters())
+show("photon counters")
 
 # %% [markdown]
 # ## Noise
 #
-# From {numref}`fig-noise-fidelity` and {numref}`fig-noise-mse`.
+# From {numref}`fig-noise-fidelity` to {numref}`fig-noise-choices`.
 
 # %% tags=["remove-input"]
-judge(claims.noise())
+show("noise")
 
 # %% [markdown]
 # ## Limited data
 #
-# From {numref}`fig-data-fidelity` and {numref}`fig-data-mse`.
+# From {numref}`fig-data-fidelity` to {numref}`fig-data-choices`.
 
 # %% tags=["remove-input"]
-judge(claims.limited_data())
+show("limited data")
 
 # %% [markdown]
 # ## Qubits
@@ -67,27 +139,29 @@ judge(claims.limited_data())
 # From {numref}`fig-qubit-time` to {numref}`fig-qubit-noise`.
 
 # %% tags=["remove-input"]
-judge(claims.qubits())
+show("qubits")
 
 # %% [markdown]
 # ## Full POVMs
 #
-# From {numref}`fig-full-exact` and {numref}`fig-appendix`.
+# From {numref}`fig-full-exact`, {numref}`fig-rank` and {numref}`fig-appendix`. The paper adds that the Stiefel
+# method must also invert a matrix, which its $O(NM^2)$ leaves out. A steeper growth only strengthens its argument
+# for the diagonal method.
 
 # %% tags=["remove-input"]
-judge(claims.full_povms())
+show("full POVMs")
 
 # %% [markdown]
-# ## Why the results can differ
+# ## Why results can differ
 #
-# **Where a convex solver stops.** $F$ is nearly singular, so an objective of $10^{-8}$ can still belong to a
-# visibly wrong POVM. A general solver at its default tolerance may stop there, and different solvers stop in
-# different places. The paper's lower fidelities for the convex method may well be real for MOSEK; they are not a
-# property of the convex problem, whose optimum on exact data is the truth.
+# **Where a convex solver stops.** $F$ is nearly singular, so a tiny objective can still belong to a visibly wrong
+# POVM. A general solver at its default tolerance may stop there, and different solvers stop in different places.
+# The paper's lower fidelities for the convex method may well be real for MOSEK. They need not be a property of the
+# convex problem: on exact data at $\lambda = 0$, the truth is one of its optima. At $\lambda > 0$ the optimum is
+# smoother than the truth, whoever finds it.
 #
-# **Adam solves another problem.** With the whole penalty on each minibatch, its $\lambda$ is $D/B$ times that of
-# the convex method, and stopping after 100 epochs smooths it further. Under noise that helps a smooth detector.
-# The credit belongs to the regularisation, which a convex solver can have too: see {doc}`shot_noise`.
+# **Adam may solve another problem.** With the whole penalty on each batch, its $\lambda$ is $D/B$ times that of the
+# convex method. Stopping after 100 epochs regularises it further. Under noise, both can help a smooth detector.
 #
 # **Few probes mean few steps.** The number of epochs is fixed, so Adam's accuracy against $D$, or against the
-# number of qubits, mostly reflects how many steps it took.
+# number of qubits, also reflects how many steps it took, and how far from the answer it began.

@@ -1,5 +1,12 @@
 # ---
 # jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,mystnb
+#     notebook_metadata_filter: kernelspec,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -12,18 +19,19 @@
 # This chapter goes from a file of counts to numbers you can publish. Its default file is simulated; give it yours:
 #
 # ```sh
-# make chapter NAME=your_detector PARAMS="-p file /path/to/counts.csv"
+# make chapter NAME=your_detector PARAMS="-p file counts.csv"
 # ```
 #
 # {doc}`../docs/files` lists the formats. The same work is one command, `qdt fit FILE --report page.html`.
 
-# %% tags=["parameters"]
-file = "examples/lab_counts.csv"
-light = None  # "coherent" (the default for a table), "thermal", or the path of F
-smoothing = "auto"  # or λ
-probe_sigma = None  # uncertainty of each probe's mean: photons, or a share such as "2%"
-new_counts = None  # a file of counts to unfold; the default file comes with its own
-profile = "paper"
+# %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
+# Set any of these. None takes the value from book/profiles.
+profile = "paper"  # or "quick"
+file = None  # the counts of the calibration
+light = None  # "coherent", "thermal", or the path of F
+smoothing = None  # λ, or "auto"
+probe_sigma = None  # of each probe's mean: photons, or as "2%"
+new_counts = None  # a file of counts to unfold
 
 # %% tags=["hide-input"]
 import warnings
@@ -31,21 +39,29 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 
-import qdt_core as qdt
 from qdt_book import locate
 from qdt_book.chapter import Chapter
+from qdt_book.figures import narrow
 
 chapter = Chapter("your_detector", globals())
-warnings.simplefilter("ignore", qdt.TomographyWarning)  # the summary below prints them
-if file == "examples/lab_counts.csv":
-    new_counts = new_counts or "examples/new_counts.csv"
+run = chapter.parameters
+to_unfold = run.new_counts
+if run.file == "examples/lab_counts.csv" and not to_unfold:
+    to_unfold = "examples/new_counts.csv"
 
 # %% [markdown]
 # ## Fit
 
 # %%
+import qdt_core as qdt
+
+# The summary lists the warnings, so they need not be raised too.
+warnings.simplefilter("ignore", qdt.TomographyWarning)
 result = qdt.fit(
-    locate(file), probes=light, smoothing=smoothing, probe_sigma=probe_sigma
+    locate(run.file),
+    probes=run.light,
+    smoothing=run.smoothing,
+    probe_sigma=run.probe_sigma,
 )
 print(result)
 
@@ -56,8 +72,10 @@ print(result)
 # ## The POVM
 
 # %% mystnb={"figure": {"caption": "The fitted detector. For a photon counter, the bands are 95 % intervals and the hatched strip marks photon numbers that the probes do not determine.", "name": "fig-own-povm"}, "image": {"alt": "The fitted POVM with its error bands."}}
-draw = qdt.plots.readout if result.analysis.kind == "qubits" else qdt.plots.povm
-draw(result)
+if result.analysis.kind == "qubits":
+    qdt.plots.readout(result)
+else:
+    narrow(qdt.plots.povm(result))
 plt.show()
 
 # %% [markdown]
@@ -68,35 +86,31 @@ plt.show()
 
 # %% mystnb={"figure": {"caption": "The data and the fit.", "name": "fig-own-fit"}, "image": {"alt": "Observed frequencies as points and the fit as lines."}}
 if result.analysis.observed is not None:
-    qdt.plots.fit(result)
+    narrow(qdt.plots.fit(result))
     plt.show()
 
 # %% mystnb={"figure": {"caption": "The residuals, and their distribution.", "name": "fig-own-residuals"}, "image": {"alt": "Residuals for each probe, with a histogram beside them."}}
 if result.analysis.observed is not None:
-    qdt.plots.residuals(result)
+    narrow(qdt.plots.residuals(result))
     plt.show()
 
 # %% [markdown]
 # ## Correct new counts
 #
 # With the POVM known, counts from unknown light can be turned back into a photon-number distribution. The default
-# counts come from thermal light of mean 1.5.
+# file comes with counts from thermal light of mean 1.5. For your own, set `new_counts`.
 
 # %% mystnb={"figure": {"caption": "New counts, and the distribution most likely to have caused them.", "name": "fig-own-unfolded"}, "image": {"alt": "Bars of the counted frequencies and of the unfolded distribution."}}
-if new_counts:
-    counts = np.atleast_2d(qdt.read_counts(locate(new_counts), result))[0]
-    distribution = qdt.unfold(result, counts)
-    shown = np.arange(min(len(counts), len(distribution)))
-    figure, axes = plt.subplots(figsize=(5.5, 3))
-    axes.bar(shown - 0.2, counts[shown] / counts.sum(), 0.4, label="counted")
-    axes.bar(
-        shown + 0.2,
-        distribution[shown],
-        0.4,
-        label=f"unfolded, mean {distribution @ np.arange(len(distribution)):.2f}",
-    )
-    axes.set(xlabel="outcome, or photon number", ylabel="probability")
-    axes.legend()
+if to_unfold:
+    counts = np.atleast_2d(qdt.read_counts(locate(to_unfold), result))[0]
+    unfolded = qdt.unfold(result, counts)
+    mean = unfolded @ np.arange(len(unfolded))
+
+    k = np.arange(min(len(counts), len(unfolded)))
+    plt.bar(k - 0.2, counts[k] / counts.sum(), 0.4, label="counted")
+    plt.bar(k + 0.2, unfolded[k], 0.4, label=f"unfolded, mean {mean:.2f}")
+    plt.gca().set(xlabel="outcome, or photon number", ylabel="probability")
+    plt.legend()
     plt.show()
 
 # %% [markdown]

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -76,6 +77,7 @@ def test_an_interrupted_save_keeps_the_old_file(tmp_path, monkeypatch):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("result.npz", "old")]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not allow < in a file name")
 def test_text_from_the_file_stays_text(tmp_path):
     path = tmp_path / "<img onerror=x>.csv"
     path.write_text("<script>alert(1)</script> {{ 7*7 }}\n" + EXAMPLE.read_text())

@@ -1,96 +1,53 @@
-"""What a notebook calls: check its parameters, run its sweeps, and say where the numbers came from."""
+"""What a notebook calls: settle its parameters, run its sweeps, and say where the numbers came from."""
 
-import ast
 import itertools
 import os
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
-import yaml
-from IPython.display import Markdown, display
 
 from qdt_core._runtime import progress
 
-from . import child, figures, store
-from .cases import Case
+from . import child, figures, parameters, store
+from .cases import METHODS, Case
 from .measuring import Row
+from .prose import say
 
 RESULTS_VARIABLE = "QDT_BOOK_RESULTS"
 warnings.filterwarnings("ignore", "IProgress not found")  # Optuna asks for a widget that no page uses
 
 
-def say(text: str) -> None:
-    """Show prose that holds computed numbers."""
-    display(Markdown(text))
-
-
-def show_table(rows: pd.DataFrame, **formats: str) -> None:
-    """Show a table. Each keyword is a column's format."""
-    lines = [list(rows.columns), ["---"] * len(rows.columns)]
-    for record in rows.to_dict("records"):
-        lines.append(["–" if pd.isna(x) else format(x, formats.get(name, "")) for name, x in record.items()])
-    say("\n".join("| " + " | ".join(line) + " |" for line in lines))
-
-
-def _assigned(source: str) -> dict[str, Any]:
-    statements = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
-    return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in statements}
-
-
-def check_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
-    """Refuse a parameter that the notebook does not have, where papermill only warns. Returns the changed ones.
-
-    Lists and numbers that arrive as text, as `-p dims "[50, 100]"` does, are converted in place.
-    """
-    cells = namespace.get("In", [])
-    declared = [cell for cell in cells if "\nprofile = " in cell and not cell.startswith("# Parameters")]
-    if not declared:  # run as a plain script
-        return {}
-    defaults = _assigned(declared[-1])
-    for cell in cells:
-        if cell.startswith("# Parameters") and (unknown := sorted(set(_assigned(cell)) - set(defaults))):
-            raise NameError(f"Unknown parameter {', '.join(unknown)}. This notebook has: {', '.join(defaults)}.")
-    for name, default in defaults.items():
-        if isinstance(namespace[name], str) and isinstance(default, list | int | float):
-            namespace[name] = ast.literal_eval(namespace[name])
-        if isinstance(default, list) and not isinstance(namespace[name], list):
-            namespace[name] = [namespace[name]]
-    return {name: namespace[name] for name, default in defaults.items() if namespace[name] != default}
-
-
 class Chapter:
-    """Reads `profile`, `recompute` and `save` from the notebook's parameters, and applies the profile."""
+    """One run of a notebook. It reads the notebook's variables, and changes none: the values are in `parameters`."""
 
-    def __init__(self, name: str, namespace: dict[str, Any]) -> None:
-        changed = check_parameters(namespace)
-        self.name, profile = name, namespace["profile"]
-        path = store.ROOT / "book" / "profiles" / f"{profile}.yml"
-        if not path.exists():
-            raise ValueError(f"There is no profile {profile!r} in book/profiles.")
-        settings = yaml.safe_load(path.read_text("utf-8"))
-        values = settings.get("all", {}) | settings.get(name, {})
-        namespace.update({key: value for key, value in values.items() if key in namespace and key not in changed})
-        self.recompute, self.save = str(namespace.get("recompute", "none")).split(","), namespace.get("save", False)
-        self.caps = {key: namespace[key] for key in ("time_cap", "memory_cap") if key in namespace}
+    def __init__(self, name: str, variables: Mapping[str, Any]) -> None:
+        if "chapter" not in variables:  # when the cell is run again, the later cells' variables are there too
+            parameters.refuse_unknown(name, variables)
+        values = parameters.resolve(name, variables)
+        self.name, self.parameters = name, SimpleNamespace(**values)
+        self.recompute, self.save = set(str(values["recompute"]).split(",")), values["save"]
+        if unknown := self.recompute - {"all", "none", *METHODS}:
+            raise ValueError(f"recompute takes all, none, or some of {', '.join(METHODS)}; not {min(unknown)!r}.")
+        self.shared = {key: values[key] for key in ("time_cap", "memory_cap", "convex_solver")}
         self.stored = store.read(store.MEASUREMENTS / f"{name}.csv")
-        journalled = self.save or self.recompute == ["none"]
+        journalled = self.save or self.recompute == {"none"}
         self.journal_path = store.journal_folder() / f"{name}.csv" if journalled else None
         self.journal = store.read(self.journal_path) if self.journal_path else {}
         self.rows: dict[Case, Row] = {}
         self.origins: dict[Case, str] = {}
         figures.use_style()
-        if "banner" in settings:
-            say(f"**{settings['banner']}**")
-        if own := {key: x for key, x in changed.items() if key not in ("profile", "recompute", "save")}:
-            say("**Run with changed parameters:** " + ", ".join(f"`{key} = {x!r}`" for key, x in own.items()))
+        if text := _describe(values, parameters.profile_values(parameters.PAPER, name)):
+            say(text)
 
     def row(self, case: Case) -> Row:
         if case in self.rows:
             return self.rows[case]
-        if case in self.stored and not {"all", case.method} & set(self.recompute):
+        if case in self.stored and not {"all", case.method} & self.recompute:
             self.rows[case], self.origins[case] = self.stored[case], "stored"
             return self.rows[case]
         if case not in self.journal:
@@ -102,7 +59,7 @@ class Chapter:
 
     def sweep(self, **settings: Any) -> pd.DataFrame:
         """Measure every combination of the settings that are lists. See `Case` for the names."""
-        axes = {name: x if isinstance(x, list) else [x] for name, x in (self.caps | settings).items()}
+        axes = {name: x if isinstance(x, list) else [x] for name, x in (self.shared | settings).items()}
         cases = [Case(**dict(zip(axes, point, strict=True))).canonical() for point in itertools.product(*axes.values())]
         return store.frame({case: self.row(case) for case in progress(cases, self.name)})
 
@@ -115,12 +72,35 @@ class Chapter:
         groups = Counter((self.origins[case], row["machine"]) for case, row in self.rows.items())
         lines = []
         for (origin, machine), count in groups.items():
-            methods = sorted({case.method for case in self.rows if self.origins[case] == origin})
             where = f" in `book/measurements/{self.name}.csv`" if origin == "stored" else ""
-            lines.append(f"{count} points ({', '.join(methods)}) were {origin}{where}, on {machine}.")
+            lines.append(f"{count} points were {origin}{where}, on {machine}.")
         say(" ".join([*lines, "Everything else on this page ran when the page was built."]))
+
+
+def _describe(values: dict[str, Any], defaults: dict[str, Any]) -> str:
+    """The values that run, with those in bold that are not the book's own. Unchanged machinery is left out."""
+    changed = [name for name in values if values[name] != defaults[name] and name not in ("recompute", "save")]
+    shown = [name for name in values if name in changed or name not in parameters.MACHINERY]
+    items = [
+        f"**`{name} = {values[name]!r}`**" if name in changed else f"`{name} = {values[name]!r}`" for name in shown
+    ]
+    remark = " **Those in bold are not the book's own, so the results below differ from it.**" if changed else ""
+    return f"> This page ran with {', '.join(items)}. Its code finds these in `run`.{remark}" if items else ""
+
+
+def _table(name: str) -> dict[Case, Row]:
+    built = Path(os.environ.get(RESULTS_VARIABLE, store.MEASUREMENTS)) / f"{name}.csv"
+    return store.read(built if built.exists() else store.MEASUREMENTS / built.name)
 
 
 def results(name: str) -> pd.DataFrame:
     """A chapter's rows: those of the book being built, else the stored ones."""
-    return store.frame(store.read(Path(os.environ.get(RESULTS_VARIABLE, store.MEASUREMENTS)) / f"{name}.csv"))
+    return store.frame(_table(name))
+
+
+def mention_reruns(*names: str) -> None:
+    """On a page that reads other chapters, say which of them ran with other parameters than the stored ones."""
+    rerun = [name for name in names if _table(name).keys() != store.read(store.MEASUREMENTS / f"{name}.csv").keys()]
+    if rerun:
+        links = ", ".join(f"{{doc}}`{name}`" for name in rerun)
+        say(f"> **This page rests on chapters that were rerun with other parameters than the book's own:** {links}.")

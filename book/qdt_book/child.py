@@ -3,26 +3,37 @@
 import contextlib
 import multiprocessing
 import os
+import sys
 import time
 import traceback
 from multiprocessing.connection import Connection
+from typing import Any
 
 import psutil
 
 from .cases import Case
 from .measuring import Row, measure
 
-# Children are forked from a server that has only imported these, which saves seconds on every point.
-_CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload([__name__, "cvxpy", "numba", "scipy.optimize", "torch", "torch._dynamo"])
+
+def _context() -> Any:
+    """On Linux, children are forked from a server that has imported the solvers, which saves seconds a point.
+
+    Windows cannot fork, and on macOS it is unsafe once those libraries are loaded. There each child starts afresh.
+    """
+    if sys.platform != "linux" or "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "cvxpy", "numba", "scipy.optimize", "torch", "torch._dynamo"])
+    return context
 
 
 def run(case: Case) -> Row:
     """The measured row, with `status` "ok", "time cap" or "memory cap". A capped row holds no results."""
     if case.measure != "time":
         return {"status": "ok", **measure(case)}
-    ours, theirs = _CONTEXT.Pipe()
-    process = _CONTEXT.Process(target=_work, args=(case, theirs), daemon=True)
+    context = _context()
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_work, args=(case, theirs), daemon=True)
     process.start()
     theirs.close()
     try:

@@ -1,193 +1,305 @@
-"""The paper's claims, each judged by a fixed rule on the chapters' rows."""
+"""The paper's claims, each with the rule that judges it on a chapter's rows."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import pandas as pd
 
-from .chapter import results
-from .prose import growth, paired, value
+import qdt_core as qdt
 
-COMPARABLE = 0.02  # in fidelity
+from .judging import NO_CLAIM, UNTESTED, Finding, Reading, Verdict, clauses, side_by_side, tally, too_few
+from .judging import under_all_readings as judged
+from .prose import LEVEL, growth, number, rounded, select, value
 
-
-class Verdict(NamedTuple):
-    claim: str
-    verdict: str
-    evidence: str
-
-
-def _word(share: float, full: float = 0.9) -> str:
-    """From the share of the cases that bear a claim out."""
-    if pd.isna(share):
-        return "not tested"
-    return "holds" if share >= full else "holds in part" if share >= 0.25 else "does not hold"
+MUCH_FASTER = 3  # times; timings vary by about a third from run to run
+FAR_MORE = 10  # times the memory
+ABOUT_CONSTANT = 2  # the largest factor by which a time that "stays constant" may change
+SAME_ORDER = 3  # the largest factor between errors that are "comparable": half an order of magnitude
+VISIBLE = 0.001  # the smallest change in fidelity that a figure would show
+EXPONENT_SLACK = 0.3  # what a third more or less in one timing does to an exponent measured over a doubling of M
+AS_IN_THE_PAPER = Reading(adam="adam-autograd", convex="cvxpy-plain")  # for time and memory
 
 
-def _count(claim: str, cases: pd.Series, what: str, most: bool = False, more: str = "") -> Verdict:
-    return Verdict(
-        claim, _word(cases.mean(), 0.501 if most else 0.9), f"{what} at {cases.sum()} of {len(cases)} points.{more}"
+def _accuracy(rows: pd.DataFrame, column: str, x: str, reading: Reading) -> pd.DataFrame:
+    """Adam as the mean over all its starts; its timed rows have only one."""
+    return side_by_side(rows[(rows.measure == "accuracy") | (rows.method != "adam")], column, x, reading)
+
+
+def _cost(rows: pd.DataFrame, column: str, x: str, reading: Reading = AS_IN_THE_PAPER) -> pd.DataFrame:
+    return side_by_side(select(rows, measure="time", method=[reading.adam, reading.convex]), column, x, reading)
+
+
+def _ideal(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.index.get_level_values("efficiency") == 1].droplevel("efficiency")
+
+
+def _lossy(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.index.get_level_values("efficiency") < 1].droplevel("efficiency")
+
+
+def _span(values: pd.Series, form: Callable[[float], str] = rounded) -> str:
+    if values.empty:
+        return "unknown"
+    low, high = form(values.min()), form(values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def _lead(table: pd.DataFrame) -> str:
+    return f"Adam's lead is {_span(table.adam - table.convex, '{:+.3f}'.format)}."
+
+
+def _higher(table: pd.DataFrame, most: bool = True) -> Finding:
+    return tally(table.adam > table.convex, "Adam is higher", most=most, more=_lead(table))
+
+
+def _close(table: pd.DataFrame, reading: Reading) -> Finding:
+    close = (table.adam - table.convex).abs() < reading.comparable
+    return tally(close, f"The fidelities are within {reading.comparable}", more=_lead(table))
+
+
+def _no_worse(table: pd.DataFrame, reading: Reading) -> Finding:
+    kept_up = table.adam > table.convex - reading.comparable
+    return tally(kept_up, f"Adam is higher or within {reading.comparable}", more=_lead(table))
+
+
+def abstract(counters: pd.DataFrame, noise: pd.DataFrame, limited: pd.DataFrame) -> Iterator[Verdict]:
+    timed = select(counters, efficiency=1)
+
+    def speed_up(fast: str, slow: str) -> pd.Series:
+        seconds = _cost(timed, "seconds", "dim", Reading(adam=fast, convex=slow))
+        return seconds.convex / seconds.adam
+
+    factors = speed_up("adam-autograd", "cvxpy-plain")
+    more = (
+        f"The factor is {_span(factors)}. That is a matter of the solver, not of convexity: the time of Adam over "
+        f"that of `auto` is {_span(speed_up('auto', 'adam-autograd'))} through autograd, and "
+        f"{_span(speed_up('auto', 'adam'))} compiled."
     )
-
-
-def _accuracy(name: str, column: str, x: str, **where: object) -> pd.DataFrame:
-    """Adam over all its starts, beside the compressed baseline."""
-    rows = results(name)
-    for key, wanted in where.items():
-        rows = rows[rows[key] == wanted]
-    return paired(rows[(rows.method != "adam") | (rows.measure == "accuracy")], column, x, "adam", "cvxpy")
-
-
-def _ideal(table: pd.DataFrame, ideal: bool = True) -> pd.DataFrame:
-    return table[(table.index.get_level_values("efficiency") == 1) == ideal]
-
-
-def _spread(series: pd.Series) -> float:
-    return float(series.max() / series.min())
-
-
-def photon_counters() -> Iterator[Verdict]:
-    rows = results("photon_counters")
-    timed = rows[(rows.measure == "time") & (rows.efficiency == 1)]
-    both = "adam-autograd", "cvxpy-plain"
-    seconds, each, memory = (paired(timed, column, "dim", *both) for column in ("seconds", "per_iteration", "peak_mb"))
-    ratios = seconds["cvxpy-plain"] / seconds["adam-autograd"]
-    ours = paired(timed, "seconds", "dim", "adam-autograd", "auto")
-    lead = (ours["adam-autograd"] / ours.auto).min()
-    more = f" The factor is {ratios.min():.0f} to {ratios.max():.0f}."
-    more += f" `auto`, also convex, is at least {lead:.0f} times faster than Adam."
-    yield _count("Adam takes much less time than the convex method", ratios > 3, "Over 3 times faster", more=more)
-    flat, steep = (_spread(each[method]) for method in both)
-    yield Verdict(
-        "As M grows, Adam's time per iteration stays about constant and the convex method's rises",
-        _word(((flat < 2) + (steep > 2)) / 2),
-        f"Over the sweep, Adam's changes by a factor of {flat:.1f} and CVXPY's by {steep:.1f}.",
+    finding = tally(factors > MUCH_FASTER, f"It is over {MUCH_FASTER} times faster", more=more)
+    yield Verdict("Adam takes much less time than a general convex solver", *finding)
+    noisy = select(noise[noise.amplitude_noise > 0], shots=0)
+    yield judged(
+        "Its fidelity is higher or comparable", lambda r: _no_worse(_accuracy(counters, "fidelity", "dim", r), r)
     )
-    ratios = memory["cvxpy-plain"] / memory["adam-autograd"].clip(lower=1)
-    least = timed[timed.method == "auto"].peak_mb.max()
-    more = f" `auto` is an interior-point method too, and needs at most {least:.0f} MB."
-    yield _count("The convex method needs far more memory", ratios > 10, "Over 10 times more", more=more)
-    fidelity, error = (_accuracy("photon_counters", column, "dim") for column in ("fidelity", "mse"))
-    plain = paired(
-        rows[(rows.method != "adam") | (rows.measure == "accuracy")], "fidelity", "dim", "adam", "cvxpy-plain"
+    yield judged(
+        "That stays so with noise in the probes",
+        lambda r: _no_worse(_accuracy(noisy, "fidelity", "amplitude_noise", r), r),
     )
-    more = f" Against CVXPY as written, at {(plain.adam > plain['cvxpy-plain']).sum()} of {len(plain)}."
-    yield _count(
-        "Adam has the higher fidelity in most cases", fidelity.adam > fidelity.cvxpy, "Adam is higher", True, more
-    )
-    yield _count("The mean squared error shows the same", error.adam < error.cvxpy, "Adam's is lower", True)
-    by_detector = fidelity.groupby("efficiency")
-    falls = (by_detector.first() - by_detector.last()).stack()
-    yield Verdict(
-        "Both methods lose fidelity as M grows",
-        _word((falls > 0.001).mean()),
-        f"From the smallest M to the largest, {(falls > 0.001).sum()} of {len(falls)} curves fall by over 0.001.",
-    )
+    yield judged("That stays so with few probes", lambda r: _no_worse(_accuracy(limited, "fidelity", "probes", r), r))
 
 
-def noise() -> Iterator[Verdict]:
-    table = _accuracy("noise", "fidelity", "amplitude_noise", shots=0)
-    drops = _ideal(table, False).iloc[0] - _ideal(table, False).iloc[1:]
-    table = table[table.index.get_level_values("amplitude_noise") > 0]
-    ideal, lossy = _ideal(table), _ideal(table, False)
-    lead = ideal.adam - ideal.cvxpy
-    more = f" Adam's lead runs from {lead.min():+.3f} to {lead.max():+.3f}."
-    yield _count(
-        "On the ideal detector, the two are comparable at every noise level",
-        lead.abs() < COMPARABLE,
-        f"Within {COMPARABLE}",
-        more=more,
-    )
-    yield _count("There, Adam is typically a little better", lead > 0, "Adam is higher", True)
-    lead = lossy.adam - lossy.cvxpy
-    more = f" Its lead runs from {lead.min():+.3f} to {lead.max():+.3f}."
-    claim = "On the lossy detector, Adam is more resilient to noise"
-    yield _count(claim, drops.adam < drops.cvxpy, "It loses less of its noise-free fidelity", more=more)
-    error = _accuracy("noise", "mse", "amplitude_noise", shots=0).loc[table.index]
-    agree = (error.adam < error.cvxpy) == (table.adam > table.cvxpy)
-    yield _count("The mean squared error follows the fidelity", agree, "Both favour the same method", True)
+def photon_counters(rows: pd.DataFrame) -> Iterator[Verdict]:
+    def time_per_iteration() -> Finding:
+        each = _ideal(_cost(rows, "per_iteration", "dim"))
+        if len(each) < 2:
+            return too_few("two dimensions at which both finished")
+        adam, convex = each.iloc[-1] / each.iloc[0]
+        evidence = f"Over the sweep, Adam's is multiplied by {adam:.1f} and CVXPY's by {convex:.1f}."
+        return clauses(evidence, adam < ABOUT_CONSTANT, convex > ABOUT_CONSTANT)
 
-
-def limited_data() -> Iterator[Verdict]:
-    fidelity, error = (_accuracy("limited_data", column, "probes") for column in ("fidelity", "mse"))
-    ideal, lossy = _ideal(fidelity).iloc[2:], _ideal(fidelity, False)
-    yield _count(
-        "On the ideal detector, Adam wins at all but the two smallest D", ideal.adam > ideal.cvxpy, "Adam is higher"
-    )
-    yield _count("On the lossy detector, Adam wins in most cases", lossy.adam > lossy.cvxpy, "Adam is higher", True)
-    rows = results("limited_data")
-    scatter = rows[(rows.method == "adam") & (rows.efficiency == 1)].sort_values("probes").fidelity_std
-    evidence = f"Its standard deviation goes from {scatter.iloc[0]:.4f} to {scatter.iloc[-1]:.4f}."
-    yield Verdict(
-        "Adam's fidelity varies less as D grows",
-        _word((scatter.diff().dropna() < 0).mean() * (scatter.iloc[-1] < scatter.iloc[0])),
-        evidence + f" It falls in {(scatter.diff() < 0).sum()} of {len(scatter) - 1} steps.",
-    )
-    gains = _ideal(error).iloc[0] / _ideal(error).iloc[-1]
-    yield Verdict(
-        "More probes cut Adam's error tenfold, but not the convex method's",
-        _word((int(gains.adam > 5) + int(gains.cvxpy < 5)) / 2),
-        f"On the ideal detector, Adam's falls by a factor of {gains.adam:,.0f} and CVXPY's by {gains.cvxpy:,.0f}.",
-    )
-    ratios = _ideal(error, False).adam / _ideal(error, False).cvxpy
-    yield _count("On the lossy detector, the errors are comparable", ratios.between(1 / 3, 3), "Within a factor of 3")
-
-
-def qubits() -> Iterator[Verdict]:
-    rows = results("qubits")
-    timed = rows[(rows.measure == "time") & (rows.detector == "qubits") & (rows.depolarising == 0)]
-    seconds, each = (
-        paired(timed, column, "qubits", "adam-autograd", "cvxpy-plain") for column in ("seconds", "per_iteration")
-    )
-    faster, sizes = seconds["cvxpy-plain"] < seconds["adam-autograd"], seconds.index.get_level_values("qubits")
-    more = f" Of the {(sizes >= 7).sum()} larger sizes, it is faster at {faster[sizes >= 7].sum()}."
-    yield _count("The convex method is faster below 7 qubits", faster[sizes < 7], "It is faster", more=more)
-    yield _count(
-        "Its time per iteration is longer at every size", each["cvxpy-plain"] > each["adam-autograd"], "It is longer"
-    )
-    top = timed[(timed.method == "cvxpy-plain") & (timed.qubits == 10)]
-    verdict = {"ok": "does not hold", "memory cap": "holds"}.get("".join(top.status), "not tested")
-    evidence = (
-        f"Here it takes {value(top, 'seconds')} and {value(top, 'peak_mb')}." if len(top) else "10 qubits were not run."
-    )
-    yield Verdict("It runs out of memory at 10 qubits", verdict, evidence)
-    for claim, table in (
-        (
-            "The two are very similar in accuracy",
-            _accuracy("qubits", "fidelity", "qubits", detector="qubits", depolarising=0),
-        ),
-        (
-            "Under depolarising noise they are nearly identical",
-            _accuracy(
-                "qubits", "fidelity", "depolarising", detector="qubits", qubits=rows[rows.depolarising > 0].qubits.max()
-            ),
-        ),
-    ):
-        lead = (table.adam - table.cvxpy).abs()
-        yield _count(
-            claim,
-            lead < COMPARABLE,
-            f"Fidelities are within {COMPARABLE}",
-            more=f" The largest difference is {lead.max():.3f}.",
+    def memory() -> Finding:
+        used = _ideal(_cost(rows, "peak_mb", "dim"))
+        ours = select(rows, method="auto", measure="time").peak_mb
+        more = f"`auto` is an interior-point method too, and its largest peak is {ours.max():.0f} MB."
+        return tally(
+            used.convex > FAR_MORE * used.adam.clip(lower=1), f"It needs over {FAR_MORE} times more", more=more
         )
-    yield _count("Both degrade as that noise grows", (table.diff().dropna() < 0).all(axis=1), "Both fall")
+
+    def lower_error(reading: Reading) -> Finding:
+        error = _accuracy(rows, "mse", "dim", reading)
+        return tally(error.adam < error.convex, "Adam's is lower", most=True)
+
+    def both_fall(reading: Reading) -> Finding:
+        curves = [curve for _, curve in _accuracy(rows, "fidelity", "dim", reading).groupby("efficiency")]
+        falls = [fall > VISIBLE for curve in curves if len(curve) > 1 for fall in curve.iloc[0] - curve.iloc[-1]]
+        if not falls:
+            return too_few("two dimensions")
+        evidence = f"From the smallest M to the largest, {sum(falls)} of {len(falls)} curves fall by over {VISIBLE}."
+        return clauses(evidence, *falls)
+
+    yield Verdict("As M grows, Adam's time per iteration stays level and the solver's rises", *time_per_iteration())
+    yield Verdict("A general interior-point solver needs far more memory than Adam", *memory())
+    yield judged(
+        "On clean data, Adam has the higher fidelity in most cases",
+        lambda r: _higher(_accuracy(rows, "fidelity", "dim", r)),
+    )
+    yield judged("On clean data, Adam has the lower mean squared error in most cases", lower_error)
+    yield judged("Both methods lose fidelity as M grows", both_fall)
 
 
-def full_povms() -> Iterator[Verdict]:
-    rows = results("phase_sensitive")
-    exact = rows[(rows.detector == "random") & (rows.method == "stiefel") & (rows.shots == 0) & (rows.true_rank == 0)]
-    done = exact.dropna(subset="fidelity")
-    more = f" The lowest is {done.fidelity.min():.3f}."
-    yield _count(
-        "Descent on the Stiefel manifold can fit a full POVM",
-        done.fidelity > 0.99,
-        "After 1000 steps, fidelity is above 0.99",
-        more=more,
+def noise(rows: pd.DataFrame) -> Iterator[Verdict]:
+    rows = select(rows, shots=0)
+
+    def noisy(reading: Reading, column: str = "fidelity") -> pd.DataFrame:
+        return _accuracy(rows[rows.amplitude_noise > 0], column, "amplitude_noise", reading)
+
+    def resilient(reading: Reading) -> Finding:
+        curves = _lossy(_accuracy(rows, "fidelity", "amplitude_noise", reading))
+        if len(curves) < 2:
+            return too_few("a lossy detector at two levels of noise")
+        lost = curves.iloc[0] - curves.iloc[1:]
+        more = f"At σ = {lost.index[-1]:g}, Adam has lost {lost.adam.iloc[-1]:.3f} and the convex method "
+        more += f"{lost.convex.iloc[-1]:.3f}."
+        return tally(lost.adam < lost.convex, "Adam loses less fidelity to the noise", most=True, more=more)
+
+    def alike(reading: Reading) -> Finding:
+        table = noisy(reading)
+        apart = (_ideal(table).convex - _lossy(table).convex).dropna().abs()
+        more = f"They differ by {_span(apart, '{:.3f}'.format)}."
+        return tally(apart < reading.comparable, f"Its two fidelities are within {reading.comparable}", more=more)
+
+    def same_trend(reading: Reading) -> Finding:
+        fidelity, error = noisy(reading), noisy(reading, "mse")
+        changes = [table.groupby("efficiency").diff().dropna().stack() for table in (fidelity, error)]
+        return tally(changes[0] * changes[1] < 0, "With more noise, one rises where the other falls")
+
+    yield judged(
+        "On the ideal detector, the two are comparable at all noise levels", lambda r: _close(_ideal(noisy(r)), r)
     )
-    cost = rows[rows.detector == "counter"]
-    diagonal, dense = (growth(cost, "per_iteration", method) for method in ("adam", "stiefel"))
-    yield Verdict(
-        "On diagonal detectors, the diagonal method costs O(NM) against O(NM²)",
-        _word(((diagonal < 1.3) + (dense > 1.7)) / 2),
-        f"An epoch grows as M to the power {diagonal:.1f} for tuned Adam, and {dense:.1f} for the Cayley descent.",
+    yield judged("On the ideal detector, Adam is typically a little better", lambda r: _higher(_ideal(noisy(r))))
+    yield judged("On the lossy detector, Adam is more resilient to noise", resilient)
+    yield judged("The convex method does about as well on the lossy detector as on the ideal one", alike)
+    yield judged("The mean squared error shows the same trend as the fidelity", same_trend)
+
+
+def limited_data(rows: pd.DataFrame) -> Iterator[Verdict]:
+    def table(reading: Reading, column: str = "fidelity") -> pd.DataFrame:
+        return _accuracy(rows, column, "probes", reading)
+
+    def at_smallest(reading: Reading) -> Finding:
+        first = _ideal(table(reading)).head(1)
+        if first.empty:
+            return too_few("a point at which both finished")
+        adam, convex = first.iloc[0]
+        evidence = f"At D = {first.index[0]}, Adam reaches {adam:.3f} and the convex method {convex:.3f}."
+        return clauses(evidence, abs(adam - convex) < reading.comparable)
+
+    def steadier(reading: Reading) -> Finding:
+        spread = _ideal(table(reading, "fidelity_std")).adam
+        if len(spread) < 2 or not spread.any():
+            return too_few("two numbers of probes, and several starts")
+        evidence = f"Its standard deviation goes from {spread.iloc[0]:.4f} to {spread.iloc[-1]:.4f}, "
+        evidence += f"and is largest at D = {spread.idxmax()}."
+        return clauses(evidence, spread.iloc[-1] < spread.iloc[0], spread.iloc[-1] < spread.iloc[:-1].mean())
+
+    def tenfold(reading: Reading) -> Finding:
+        error = _ideal(table(reading, "mse"))
+        if len(error) < 2:
+            return too_few("two numbers of probes")
+        adam, convex = error.iloc[0] / error.iloc[-1]
+        evidence = f"Adam's is divided by {rounded(adam)} and the convex method's by {rounded(convex)}."
+        return clauses(evidence, adam > 10 / SAME_ORDER, convex < 10 / SAME_ORDER)
+
+    def similar_errors(reading: Reading) -> Finding:
+        error = _lossy(table(reading, "mse"))
+        ratios = error.adam / error.convex
+        more = f"Adam's over the convex method's is {_span(ratios)}."
+        return tally(ratios.between(1 / SAME_ORDER, SAME_ORDER), f"They are within a factor of {SAME_ORDER}", more=more)
+
+    yield judged(
+        "On the ideal detector, Adam wins at all but the two smallest D",
+        lambda r: _higher(_ideal(table(r)).iloc[2:], most=False),
     )
+    yield judged("At the smallest D, the two are very similar", at_smallest)
+    yield judged("Adam's fidelity varies less as D grows", steadier)
+    yield judged("With few probes on the lossy detector, Adam wins in most cases", lambda r: _higher(_lossy(table(r))))
+    yield judged("More probes cut Adam's error about tenfold, but not the convex method's", tenfold)
+    yield judged("On the lossy detector, the errors are comparable", similar_errors)
+
+
+def qubits(rows: pd.DataFrame) -> Iterator[Verdict]:
+    rows = select(rows, detector="qubits")
+    clean = select(rows, depolarising=0)
+    noisy = select(rows, qubits=rows[rows.depolarising > 0].qubits.max())
+
+    def crossover() -> Finding:
+        seconds = _ideal(_cost(clean, "seconds", "qubits"))
+        faster, small = seconds.convex < seconds.adam, seconds.index < 7
+        more = f"From 7 qubits on, it is faster at {faster[~small].sum()} of {(~small).sum()}." if any(~small) else ""
+        return tally(faster[small], "It is faster", more=more)
+
+    def out_of_memory() -> Finding:
+        top = select(clean, method="cvxpy-plain", qubits=10)
+        if len(top) and top.convex_solver.iloc[0] == "MOSEK" and top.status.iloc[0] != "time cap":
+            evidence = f"With a cap of {top.memory_cap.iloc[0]:g} GB, its peak is {value(top, 'peak_mb')}."
+            return clauses(evidence, top.status.iloc[0] == "memory cap")
+        other = f" Clarabel needs {value(top, 'peak_mb')} there." if any(top.status == "ok") else ""
+        return Finding(UNTESTED, f"MOSEK was not run to the end at 10 qubits.{other}")
+
+    def both_fall(reading: Reading) -> Finding:
+        changes = _accuracy(noisy, "fidelity", "depolarising", reading).diff().dropna()
+        return tally((changes < 0).all(axis=1), "Both fall")
+
+    each = _cost(clean, "per_iteration", "qubits")
+    yield Verdict("The convex method is faster below 7 qubits", *crossover())
+    yield Verdict("Its time per iteration is longer at every size", *tally(each.convex > each.adam, "It is longer"))
+    yield Verdict("MOSEK runs out of memory at 10 qubits", *out_of_memory())
+    yield judged("The two are very similar in accuracy", lambda r: _close(_accuracy(clean, "fidelity", "qubits", r), r))
+    yield judged(
+        "Under depolarising noise they are nearly identical",
+        lambda r: _close(_accuracy(noisy, "fidelity", "depolarising", r), r),
+    )
+    yield judged("Both degrade as that noise grows", both_fall)
+
+
+def full_povms(rows: pd.DataFrame) -> Iterator[Verdict]:
+    descents = select(rows, detector="random", method="stiefel", shots=0, status="ok")
+    cost = select(rows, detector="counter")
+
+    def rank_ansatz() -> Finding:
+        capped = descents[(descents.true_rank > 0) & (descents["rank"] >= descents.true_rank)].sort_values("rank")
+        if len(capped) < 2:
+            return too_few("two ranks that are at least the detector's own")
+        low, high = capped.iloc[0], capped.iloc[-1]
+        evidence = (
+            f"On a detector of rank {low.true_rank}, an ansatz of rank {low['rank']} reaches {low.fidelity:.4f} in "
+            f"{rounded(low.seconds)} s, and one of rank {high['rank']} reaches {high.fidelity:.4f} in "
+            f"{rounded(high.seconds)} s."
+        )
+        return clauses(evidence, low.fidelity > high.fidelity - LEVEL, low.seconds < high.seconds)
+
+    def rank_one() -> Finding:
+        ranks = (qdt.detectors.photon_counter(200, 25) > 0).sum(axis=0)
+        evidence = (
+            f"At M = 200 and N = 25, that is true of {sum(ranks == 1)}. The last, which takes all higher counts, "
+        )
+        return clauses(evidence + f"has rank {ranks[-1]}: the ranks must sum to at least M.", *(ranks == 1))
+
+    def scaling(method: str, stated: int) -> Finding:
+        time, memory = (growth(cost, column, method) for column in ("per_iteration", "peak_mb"))
+        if np.isnan(time + memory):
+            return too_few("two dimensions at which time and memory are resolved")
+        evidence = f"Between the two largest M, time grows as M to the power {time:.2f}, and memory {memory:.2f}."
+        return clauses(evidence, time < stated + EXPONENT_SLACK, memory < stated + EXPONENT_SLACK)
+
+    def cheaper() -> Finding:
+        each = _cost(cost, "per_iteration", "dim", Reading(adam="adam-autograd", convex="stiefel"))
+        more = f"Both run in PyTorch, and the factor is {_span(each.convex / each.adam)}."
+        return tally(each.adam < each.convex, "An epoch is quicker", more=more)
+
+    whole = select(descents, true_rank=0).sort_values("qubits")
+    sizes = sorted({whole.qubits.min(), whole.qubits.max()}) if len(whole) else []
+    reached = ", ".join(f"{number(whole, 'fidelity', qubits=size):.3f} at Q = {size}" for size in sizes)
+    evidence = f"The paper leaves its evaluation open. With our settings it reaches {reached or 'no result'}."
+    yield Verdict("Descent on the Stiefel manifold extends the method to full POVMs", NO_CLAIM, evidence)
+    yield Verdict("If the rank is known, an ansatz of that rank makes the problem smaller", *rank_ansatz())
+    yield Verdict("An ideal counter's elements have rank 1", *rank_one())
+    yield Verdict("On a diagonal detector, the diagonal method is cheaper than one with full matrices", *cheaper())
+    yield Verdict("The diagonal method's time and memory are O(NM)", *scaling("adam", 1))
+    yield Verdict("Those of the Stiefel method are O(NM²)", *scaling("stiefel", 2))
+
+
+CHAPTERS = ("photon_counters", "noise", "limited_data", "qubits", "phase_sensitive")
+
+
+def all_verdicts(rows_of: Callable[[str], pd.DataFrame]) -> dict[str, list[Verdict]]:
+    """The verdicts by topic, given a function from the name of each of `CHAPTERS` to its rows."""
+    counters, noisy, limited, chips, full = map(rows_of, CHAPTERS)
+    return {
+        "abstract": list(abstract(counters, noisy, limited)),
+        "photon counters": list(photon_counters(counters)),
+        "noise": list(noise(noisy)),
+        "limited data": list(limited_data(limited)),
+        "qubits": list(qubits(chips)),
+        "full POVMs": list(full_povms(full)),
+    }

@@ -1,4 +1,7 @@
-"""The book's one figure style. Each method keeps its colour, from seaborn's colour-blind palette."""
+"""The book's one figure style. Each method keeps its colour, from seaborn's colour-blind palette.
+
+Figures are narrow and their panels are stacked, so that the lettering can still be read on a phone.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,25 +12,35 @@ import pandas as pd
 import seaborn
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.path import Path
 
+from . import drawn
+from .cases import METHODS
+from .prose import detector_name
+
+WIDTH, PANEL_HEIGHT = 5.0, 2.5  # inches
 PALETTE = seaborn.color_palette("colorblind")
-METHODS = {  # label, colour, marker, line
-    "auto": ("auto", PALETTE[2], "o", "-"),
-    "default": ("auto, default loss and λ", "#222222", "*", "-"),
-    "calibrated": ("auto, probes and λ fitted", "#222222", "*", "-"),
-    "adam": ("Adam, tuned", PALETTE[0], "s", "-"),
-    "adam-autograd": ("Adam, autograd", PALETTE[9], "D", "--"),
-    "adam-scaled": ("Adam, λ scaled by B/D", PALETTE[7], "P", ":"),
-    "cvxpy": ("CVXPY", PALETTE[1], "^", "-"),
-    "cvxpy-plain": ("CVXPY as written", PALETTE[3], "v", "--"),
-    "stiefel": ("Stiefel", PALETTE[4], "X", "-"),
+STYLES = {  # colour, marker, line
+    "auto": (PALETTE[2], "o", "-"),
+    "auto-batch": ("#222222", "o", ":"),
+    "default": ("#222222", "*", "-"),
+    "calibrated": ("#222222", "*", "-"),
+    "adam": (PALETTE[0], "s", "-"),
+    "adam-autograd": (PALETTE[9], "D", "--"),
+    "adam-uniform": (PALETTE[4], "D", "--"),
+    "adam-steps": ("#222222", "X", "-."),
+    "adam-scaled": (PALETTE[7], "P", ":"),
+    "cvxpy": (PALETTE[1], "^", "-"),
+    "cvxpy-plain": (PALETTE[3], "v", "--"),
+    "stiefel": (PALETTE[4], "X", "-"),
 }
 AXES = {  # label, scale
     "dim": ("dimension M", "linear"),
     "probes": ("probes D", "log"),
-    "qubits": ("qubits", "linear"),
-    "rank": ("rank of the ansatz", "linear"),
-    "shots": ("shots a probe", "log"),
+    "qubits": ("qubits Q", "linear"),
+    "rank": ("rank r of the ansatz", "linear"),
+    "shots": ("shots a probe S", "log"),
     "amplitude_noise": ("amplitude noise σ (photons)", "linear"),
     "depolarising": ("depolarising strength ε", "linear"),
     "seconds": ("wall time (s)", "log"),
@@ -37,61 +50,117 @@ AXES = {  # label, scale
     "infidelity": ("1 − mean fidelity", "log"),
     "mse": ("mean squared error", "log"),
 }
-_FLOORS = {"mse": 1e-16, "infidelity": 1e-12, "peak_mb": 0.5}
+FLOORS = {"mse": 1e-16, "infidelity": 1e-12, "peak_mb": 0.5}  # smaller values are rounding, or are not resolved
+CAP_MARKERS = {"time cap": "x", "memory cap": "+"}
+_ARROW = Path([(0, 0), (0, -1), (-0.2, -0.7), (0, -1), (0.2, -0.7)])
 Panel = tuple[pd.DataFrame, str, str]  # rows, the column on the y axis, the title
 
 
 def use_style() -> None:
-    seaborn.set_theme(context="paper", style="whitegrid", palette="colorblind", font="DejaVu Sans", font_scale=1.15)
-    plt.rcParams.update({"figure.dpi": 120, "figure.constrained_layout.use": True, "grid.linewidth": 0.5})
+    plt.close(plt.figure())  # starts the notebook's backend, which would otherwise undo the lines below
+    seaborn.set_theme(context="notebook", style="whitegrid", palette="colorblind", font="DejaVu Sans", font_scale=0.95)
+    plt.rcParams.update({"figure.figsize": (WIDTH, 3.2), "figure.dpi": 130, "figure.constrained_layout.use": True})
+    plt.rcParams.update({"grid.linewidth": 0.5, "lines.linewidth": 1.3, "legend.fontsize": 10})
+    drawn.record_in_notebook()
 
 
-def compare(x: str, *panels: Panel, log_x: bool = False) -> None:
-    """One panel beside the other, each with a line for every method in its rows."""
-    figure, grid = plt.subplots(1, len(panels), figsize=(2.4 + 2.7 * len(panels), 3.7), squeeze=False)
-    for letter, axes, (rows, y, title) in zip("abc", grid[0], panels, strict=False):
-        for order, method in enumerate(name for name in reversed(METHODS) if name in set(rows.method)):
-            _draw(axes, rows[rows.method == method].sort_values(x), x, y, order)
-        axes.set(xlabel=AXES[x][0], xscale="log" if log_x else AXES[x][1], ylabel=AXES[y][0], yscale=AXES[y][1])
+def stacked(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Panels one above the other, with room for a legend below."""
+    figure, grid = plt.subplots(count, figsize=(WIDTH, 0.9 + PANEL_HEIGHT * count), squeeze=False, **options)
+    return figure, list(grid[:, 0])
+
+
+def narrow(figure: Figure, height: float = 3.2) -> None:
+    """Bring a figure of `qdt.plots` to the book's width."""
+    figure.set_size_inches(WIDTH, height)
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels. Entries that explain a mark, such as "CVXPY: time cap", come last."""
+    entries = {text: line for axes in figure.axes for line, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    labels = sorted(entries, key=lambda label: (":" in label, label.lower()))
+    if labels:
+        columns = 2 if max(map(len, labels)) <= 28 else 1  # longer labels do not fit side by side
+        handles = [entries[label] for label in labels]
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
+
+
+def compare(x: str, *panels: Panel, log_x: bool = False) -> Figure:
+    """Each panel has a line for every method in its rows."""
+    figure, grid = stacked(len(panels))
+    for letter, axes, (rows, y, title) in zip("abc", grid, panels, strict=False):
         axes.set_title(f"({letter}) {title}" if len(panels) > 1 else title, loc="left")
-        if x in ("qubits", "rank"):
-            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-        if axes.get_xscale() == "log":
-            axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-            if rows[x].max() < 10 * rows[x].min():
-                axes.set_xticks(sorted(set(rows[x])), list(map(str, sorted(set(rows[x])))))
-        if y == "fidelity":
-            axes.ticklabel_format(axis="y", useOffset=False)
-    entries = {label: line for axes in grid[0] for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    labels = sorted(entries, key=lambda label: ("cap" in label, label.lower()))
-    figure.legend(
-        [entries[label] for label in labels], labels, loc="outside lower center", ncols=1 + len(panels), frameon=False
-    )
+        axes.set(xlabel=AXES[x][0], ylabel=AXES[y][0])
+        if rows.empty:
+            axes.text(0.5, 0.5, "no points with these parameters", ha="center", transform=axes.transAxes)
+            continue
+        axes.set(xscale="log" if log_x else AXES[x][1], yscale=AXES[y][1])
+        lines = [rows[rows.method == name].sort_values(x) for name in reversed(METHODS) if name in set(rows.method)]
+        for line in lines:
+            _draw_results(axes, line[line.status == "ok"], x, y)
+        _mark_caps(axes, rows[rows.status != "ok"], x)
+        if y in FLOORS and (_values(rows, y)[0] < FLOORS[y]).any():
+            axes.axhline(FLOORS[y], color="0.3", linestyle=(0, (1, 2)), linewidth=1, label="floor: this or less")
+        _set_ticks(axes, sorted(set(rows[x])), x, y)
+    legend_below(figure)
+    return figure
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, x: str, y: str, order: int) -> None:
-    label, colour, marker, line = METHODS[rows.method.iloc[0]]
-    done, capped = rows[rows.status == "ok"], rows[rows.status != "ok"]
-    name = "CVXPY compressed" if label == "CVXPY" and rows.detector.iloc[0] in ("counter", "qubits") else label
-    solvers = f" ({', '.join(sorted(set(done.solver)))})" if "CVXPY" in label and len(done) else ""
-    values = (1 - done.fidelity if y == "infidelity" else done[y]).clip(lower=_FLOORS.get(y, 0))
-    style: dict[str, Any] = {"color": colour, "markersize": 4 if marker == "o" else 6}
-    axes.plot(done[x], values, marker=marker, linestyle=line, label=name + solvers, **style)
-    spread = done.get(f"{y.removeprefix('in')}_std")
-    if spread is not None and spread.any():
-        low = np.maximum(values - spread, values / 10) if AXES[y][1] == "log" else values - spread
-        axes.fill_between(done[x], low, values + spread, color=colour, alpha=0.2, linewidth=0)
-    if len(capped):  # marked along the top edge, at no value: none was measured
-        top = np.full(len(capped), 1.0 - 0.025 * (order + 1))
-        axes.update_datalim(np.column_stack([capped[x], top]), updatey=False)
-        where = axes.get_xaxis_transform()
-        axes.plot(
-            capped[x], top, "x", transform=where, markeredgewidth=2, label=f"{name}: {capped.status.iloc[0]}", **style
-        )
-        axes.margins(y=0.15)
+def _values(rows: pd.DataFrame, y: str) -> tuple[pd.Series, pd.Series]:
+    """What to draw, and its standard deviation over Adam's starts."""
+    spread = rows.get(f"{y.removeprefix('in')}_std", 0 * rows.fidelity)
+    return (1 - rows.fidelity if y == "infidelity" else rows[y]).astype(float), spread.astype(float)
+
+
+def _draw_results(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
+    if rows.empty:
+        return
+    method, (values, spread) = rows.method.iloc[0], _values(rows, y)
+    colour, marker, line = STYLES[method]
+    label = METHODS[method]
+    if method.startswith("cvxpy"):
+        label += f" ({rows.solver.iloc[0].replace('CLARABEL', 'Clarabel')})"
+    values, places = values.clip(lower=FLOORS.get(y, 0)), rows[x].astype(float)
+    size = 4 if marker == "o" else 6
+    axes.plot(places, values, color=colour, marker=marker, markersize=size, linestyle=line, label=label)
+    # A logarithmic axis has no room for a band that reaches zero. An arrow stands for its lower half.
+    cut = (spread >= values) & (AXES[y][1] == "log")
+    low, high = values - spread.where(~cut, 0), values + spread
+    if cut.any():
+        style: dict[str, Any] = {"marker": _ARROW, "markersize": 26, "fillstyle": "none", "linestyle": ""}
+        axes.plot(places[cut], values[cut], color="0.2", label="arrow: band reaches zero", **style)
+    if spread.any() and len(rows) > 1:
+        axes.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
+    elif spread.any():
+        axes.vlines(places, low, high, color=colour, alpha=0.3, linewidth=6)
+
+
+def _mark_caps(axes: Axes, capped: pd.DataFrame, x: str) -> None:
+    """Runs that were stopped are marked along the top edge, at no value: none was measured."""
+    for order, ((method, status), rows) in enumerate(capped.groupby(["method", "status"])):
+        places = rows[x].to_numpy(float)
+        heights = np.full(len(rows), 0.96 - 0.06 * order)
+        axes.update_datalim(np.column_stack([places, heights]), updatey=False)
+        style: dict[str, Any] = {"color": STYLES[method][0], "markeredgewidth": 2, "markersize": 7}
+        label = f"{METHODS[method]}: {status}"
+        axes.plot(places, heights, CAP_MARKERS[status], transform=axes.get_xaxis_transform(), label=label, **style)
+        axes.margins(y=0.2)
+
+
+def _set_ticks(axes: Axes, places: list[float], x: str, y: str) -> None:
+    if x in ("qubits", "rank"):
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    if axes.get_xscale() == "log":
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+        if places[-1] < 10 * places[0]:  # there may be no power of ten to label
+            axes.set_xticks(places, [f"{place:g}" for place in places])
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log" and high < 10 * low:  # less than a decade reads better on a plain axis
+        axes.set_yscale("linear")
+    if y == "fidelity":
+        axes.ticklabel_format(axis="y", useOffset=False)
 
 
 def by_efficiency(rows: pd.DataFrame, y: str) -> Sequence[Panel]:
     """The paper's pair of panels: the ideal detector, and the lossy one."""
-    etas = sorted(set(rows.efficiency), reverse=True)
-    return [(rows[rows.efficiency == eta], y, "ideal" if eta == 1 else f"η = {eta:g}") for eta in etas]
+    return [(rows[rows.efficiency == eta], y, detector_name(eta)) for eta in sorted(set(rows.efficiency), reverse=True)]

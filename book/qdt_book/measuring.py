@@ -1,21 +1,18 @@
 """Run one case in this process and score it."""
 
-import resource
 import statistics
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 import qdt_core as qdt
 
 from .cases import Case
+from .memory import PeakMemory
 
 Row = dict[str, Any]
 OCCURS = 1e-3  # an outcome of the loop detector occurs if some probe gives it this often
@@ -33,15 +30,15 @@ def measure(case: Case, clock: Callable[[bool], None] = lambda running: None) ->
         compile_seconds = _warm_up(case)
         del truth  # as large as the POVM, and no part of the solver's memory
         clock(True)
-        before = _reset_peak()
-        began, result = time.perf_counter(), qdt.reconstruct(probes, outcomes, **case.settings())
-        peak, times = _peak() - before, [result.seconds]
+        with PeakMemory() as memory:
+            began, result = time.perf_counter(), qdt.reconstruct(probes, outcomes, **case.settings())
+        times = [result.seconds]
         clock(False)
         while len(times) < 7 and time.perf_counter() - began + times[0] < 2:
             times.append(qdt.reconstruct(probes, outcomes, **case.settings()).seconds)
         timing = {
             "seconds": statistics.median(times),
-            "peak_mb": max(peak, 0) / 1e6,
+            "peak_mb": memory.rise / 1e6,
             "compile_seconds": compile_seconds,
         }
         return timing | scores(case, result, case.experiment()[1], outcomes)
@@ -65,18 +62,6 @@ def _warm_up(case: Case) -> float:
     tiny = replace(case, qubits=min(case.qubits, 1), dim=min(case.dim, 30), probes=min(case.probes, 30), epochs=2)
     probes, _, outcomes = replace(tiny, true_rank=0).experiment()
     return qdt.reconstruct(probes, outcomes, **replace(tiny, rank=0).settings()).compile_seconds
-
-
-def _reset_peak() -> int:
-    if sys.platform == "linux":
-        Path("/proc/self/clear_refs").write_text("5")
-    return int(psutil.Process().memory_info().rss)
-
-
-def _peak() -> int:
-    if sys.platform == "linux":
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _coverage(case: Case) -> Row:

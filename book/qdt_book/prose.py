@@ -1,46 +1,138 @@
-"""Turn measured rows into phrases, so that no number in the text can go stale."""
+"""Turn measured rows into phrases, so that neither a number nor a conclusion in the text can go stale."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from IPython.display import Markdown, display
 
 import qdt_core as qdt
 
-from .cases import Case
-from .figures import METHODS
+from .cases import METHODS, Case
+
+LEVEL = 0.005  # fidelities closer than this are called level: about the spread between Adam's starts
+
+
+def say(*sentences: str) -> None:
+    """Show prose that holds computed numbers."""
+    display(Markdown(" ".join(filter(None, sentences))))
+
+
+def show_table(rows: pd.DataFrame, **formats: str) -> None:
+    """Show a table. Each keyword is a column's format."""
+    lines = [list(rows.columns), ["---"] * len(rows.columns)]
+    for record in rows.to_dict("records"):
+        lines.append(["–" if pd.isna(x) else format(x, formats.get(name, "")) for name, x in record.items()])
+    say("\n".join("| " + " | ".join(line) + " |" for line in lines))
+
+
+def select(rows: pd.DataFrame, **where: Any) -> pd.DataFrame:
+    """The rows whose columns have these values. A list stands for any of its values."""
+    for name, wanted in where.items():
+        rows = rows[rows[name].isin(wanted if isinstance(wanted, list) else [wanted])]
+    return rows
+
+
+def number(rows: pd.DataFrame, column: str, **where: Any) -> float:
+    """One result. It is NaN if the point was capped or not run, so that every comparison with it is false."""
+    found = select(rows, **where)
+    return float(found[column].iloc[0]) if len(found) else np.nan
+
+
+def rounded(amount: float) -> str:
+    """Two digits, without an exponent.
+
+    >>> rounded(4923), rounded(0.04992), rounded(1.2e6)
+    ('4,900', '0.05', '1,200,000')
+    """
+    return f"{float(f'{amount:.2g}'):,.10g}"
 
 
 def value(rows: pd.DataFrame, column: str, form: str = ".3f", **where: Any) -> str:
-    """One result, or the cap that stopped it."""
-    for name, wanted in where.items():
-        rows = rows[rows[name] == wanted]
-    row = rows.iloc[0]
-    if row.status != "ok":
-        return f"no result ({row.status})"
-    if column in ("seconds", "peak_mb"):
-        return f"{float(f'{row[column]:.2g}'):,g} {'s' if column == 'seconds' else 'MB'}"
-    return format(row[column], form)
+    """One result as text, or why there is none."""
+    found = select(rows, **where)
+    if not len(found) or found.status.iloc[0] != "ok":
+        return f"no result ({found.status.iloc[0] if len(found) else 'not run'})"
+    amount = found[column].iloc[0]
+    if column == "peak_mb":
+        return f"{rounded(amount)} MB" if amount >= 1 else "under 1 MB"
+    return f"{rounded(amount)} s" if column == "seconds" else format(amount, form)
 
 
-def paired(rows: pd.DataFrame, column: str, x: str, *methods: str) -> pd.DataFrame:
-    """A column for each method and a row for each detector and x, wherever all of them finished."""
-    table = rows.dropna(subset=column).pivot_table(index=["efficiency", x], columns="method", values=column)
-    return table.reindex(columns=list(methods)).dropna()
+def show_methods(rows: pd.DataFrame, column: str, form: str = ".3f", **where: Any) -> None:
+    """A table of one result with a line for each method, and a column for each detector."""
+    rows = select(rows, **where)
+    methods = [method for method in METHODS if method in set(rows.method)]
+    table = {"method": [METHODS[method] for method in methods]}
+    for eta in sorted(set(rows.efficiency), reverse=True):
+        own = select(rows, efficiency=eta)
+        table[detector_name(eta)] = [
+            value(own, column, form, method=method) if method in set(own.method) else "–" for method in methods
+        ]
+    show_table(pd.DataFrame(table))
+
+
+def detector_name(efficiency: float) -> str:
+    return "ideal" if efficiency == 1 else f"η = {efficiency:g}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """
+    >>> listed([1, 2, 3]), listed("a")
+    ('1, 2 and 3', 'a')
+    """
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def nearest(options: list[Any], wanted: float) -> Any:
+    return min(options, key=lambda option: abs(option - wanted))
+
+
+def standing(fidelity: float, other: float) -> str:
+    """The words between two fidelities.
+
+    >>> standing(0.9, 0.95), standing(0.951, 0.95), standing(0.9, float("nan"))
+    ('below', 'level with', 'not to be compared with')
+    """
+    if np.isnan(fidelity - other):
+        return "not to be compared with"
+    return "level with" if abs(fidelity - other) < LEVEL else "above" if fidelity > other else "below"
+
+
+def pace(seconds: float, other: float) -> str:
+    """The words between two times. Timings vary by about a third, so a smaller difference is none.
+
+    >>> pace(1, 30), pace(30, 1), pace(1, 1.2)
+    ('30 times faster than', '30 times slower than', 'about as fast as')
+    """
+    if np.isnan(seconds - other):
+        return "not to be compared with"
+    factor = max(seconds, other) / min(seconds, other)
+    if factor < 4 / 3:
+        return "about as fast as"
+    return f"{rounded(factor)} times {'faster' if seconds < other else 'slower'} than"
 
 
 def growth(rows: pd.DataFrame, column: str, method: str) -> float:
-    """The exponent of M in a power law fitted to one method's finished runs."""
-    done = rows[(rows.method == method) & (rows.status == "ok")]
-    return float(np.polyfit(np.log(done.dim), np.log(done[column]), 1)[0]) if len(done) > 1 else np.nan
+    """The exponent of M in a power law through one method's two largest finished runs; NaN with fewer.
+
+    Fixed costs flatten the curve at small M, so a fit through all the sizes would understate the exponent.
+    """
+    done = select(rows, method=method, status="ok").sort_values("dim")
+    done = done[done[column] > 0].tail(2)
+    if len(done) < 2:
+        return np.nan
+    rise, span = np.diff(np.log(done[[column, "dim"]].to_numpy(float)), axis=0)[0]
+    return float(rise / span)
 
 
 def spot_check(methods: list[str], **settings: Any) -> None:
-    """Solve a small case now with each method. These printed numbers are what nbval compares."""
+    """Solve a small case now with each method. nbval compares these printed numbers."""
     for method in methods:
         case = Case(method=method, **settings)
         probes, truth, outcomes = case.experiment()
         result = qdt.reconstruct(probes, outcomes, **case.settings())
         fidelity = qdt.metrics.fidelity(result.povm, truth)
-        objective = round(result.objective, 7)
-        print(f"{METHODS[method][0]:<30} fidelity {fidelity:.3f}  objective {objective:<8.3g} {result.seconds:.3f} s")
+        print(f"{METHODS[method]:<23} fidelity {fidelity:.3f}  objective {round(result.objective, 7):.3g}")

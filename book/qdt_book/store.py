@@ -1,4 +1,8 @@
-"""Tables of measurements: one CSV row a case, with its parameters, its results and where it was run."""
+"""Tables of measurements: one CSV row a case, with its parameters, its results and where it was run.
+
+Each row ends in a seal, a digest of the rest. A value that was edited after it was measured breaks the seal, and
+the table is then refused.
+"""
 
 import csv
 import dataclasses
@@ -37,11 +41,18 @@ def _parse(text: str) -> Any:
         return {"True": True, "False": False}.get(text, text)
 
 
+def _seal(record: dict[str, str]) -> str:
+    cells = [f"{name}={text}" for name, text in record.items() if text]
+    return hashlib.sha256("\n".join(cells).encode()).hexdigest()[:12]
+
+
 def read(path: Path) -> dict[Case, Row]:
     if not path.exists():
         return {}
     table = {}
-    for record in csv.DictReader(io.StringIO(path.read_text("utf-8"))):
+    for line, record in enumerate(csv.DictReader(io.StringIO(path.read_text("utf-8"))), 2):
+        if record.pop("seal", None) != _seal(record):
+            raise ValueError(f"Line {line} of {path} is not as it was measured. Restore the file, or delete the line.")
         values = {name: _parse(text) for name, text in record.items() if text}
         table[Case(**{name: values.pop(name) for name in DEFAULTS if name in values})] = values
     return table
@@ -54,9 +65,12 @@ def write(path: Path, table: dict[Case, Row]) -> None:
     used = [name for name in DEFAULTS if name in always or any(case[name] != DEFAULTS[name] for case in cases)]
     results = list(dict.fromkeys(name for row in table.values() for name in row if name not in provenance()))
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*used, *results, *provenance()], extrasaction="ignore", lineterminator="\n")
+    columns = [*used, *results, *provenance()]
+    writer = csv.DictWriter(text, [*columns, "seal"], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(case | row for case, row in zip(cases, table.values(), strict=True))
+    for case, row in zip(cases, table.values(), strict=True):
+        record = {name: str((case | row).get(name, "")) for name in columns}
+        writer.writerow(record | {"seal": _seal(record)})
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as stream:
         stream.write(text.getvalue().encode())
@@ -70,7 +84,10 @@ def stamped(row: Row) -> Row:
 
 def frame(table: dict[Case, Row]) -> pd.DataFrame:
     rows = [dataclasses.asdict(case) | dict.fromkeys(_RESULTS, np.nan) | row for case, row in table.items()]
-    return pd.DataFrame(rows).assign(per_iteration=lambda rows: rows.seconds / rows.iterations.clip(lower=1))
+    empty = pd.DataFrame(columns=[*DEFAULTS, *_RESULTS, "status", "solver"])
+    return (pd.DataFrame(rows) if rows else empty).assign(
+        per_iteration=lambda rows: rows.seconds / rows.iterations.clip(lower=1)
+    )
 
 
 @functools.cache

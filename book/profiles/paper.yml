@@ -1,2 +1,0 @@
-# The paper's sizes are the notebooks' own defaults, so this profile changes nothing.
-all: {}

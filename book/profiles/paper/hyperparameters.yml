@@ -1,0 +1,7 @@
+trials: 40
+dim: 200
+outcomes: 25
+probes: 2000
+efficiency: 0.85
+starts: 20
+seed: 0

@@ -1,0 +1,3 @@
+dim: 40
+outcomes: 8
+probes: 200

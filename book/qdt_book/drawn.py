@@ -1,0 +1,85 @@
+"""A record of the data that a figure draws, so that nbval can check figures as well as printed text.
+
+nbval ignores pictures, whose pixels vary from machine to machine. But each picture in a notebook also has a
+plain-text form, which no page shows, and nbval does compare that. Here that form becomes one line of JSON for each
+panel and for each thing drawn in it. Positions are fractions of the panel, so one tolerance serves every scale.
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from IPython.core.getipython import get_ipython
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.figure import Figure
+
+from qdt_core._checks import Array
+
+HEADING = "Figure, drawing:"
+TOLERANCE = 0.01  # of a panel's size: about the thickness of a line, and far above rounding between machines
+_MOST_POINTS = 16  # a longer series is recorded by this many of its points, and its mean
+
+
+def record_in_notebook() -> None:
+    if (shell := get_ipython()) and shell.display_formatter:
+        shell.display_formatter.formatters["text/plain"].for_type(Figure, lambda x, page, _: page.text(record(x)))
+
+
+def record(figure: Figure) -> str:
+    entries = [entry for axes in figure.axes for entry in _entries(axes)]
+    return "\n".join([HEADING, *(json.dumps(entry, ensure_ascii=False, separators=(",", ":")) for entry in entries)])
+
+
+def agree(first: str, second: str) -> bool:
+    """Whether two records would look the same: equal words, and positions within `TOLERANCE`."""
+    ours, theirs = ([json.loads(line) for line in text.splitlines()[1:]] for text in (first, second))
+    return len(ours) == len(theirs) and all(map(_entries_agree, ours, theirs))
+
+
+def _entries_agree(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    if first.keys() != second.keys() or first["words"] != second["words"]:
+        return False
+    for key in first.keys() - {"words"}:
+        size = np.ptp(first[key]) if key.endswith("limits") else 1
+        if len(first[key]) != len(second[key]) or not np.allclose(first[key], second[key], 0, TOLERANCE * size):
+            return False
+    return True
+
+
+def _entries(axes: Axes) -> Iterator[dict[str, Any]]:
+    titles = [axes.get_title("left") or axes.get_title(), axes.get_xlabel(), axes.get_ylabel()]
+    panel: dict[str, Any] = {"words": [*titles, axes.get_xscale(), axes.get_yscale()]}
+    panel["words"] += [text.get_text() for text in axes.texts]
+    for name, axis, limits in (("x", axes.xaxis, axes.get_xlim()), ("y", axes.yaxis, axes.get_ylim())):
+        panel[f"{name} limits"] = [float(f"{x:.6g}") for x in axis.get_transform().transform(np.array(limits))]
+    yield panel
+    for label, points in _series(axes):
+        if len(points):
+            x, y = np.nan_to_num(axes.transAxes.inverted().transform(points)).clip(-1, 2).T  # far outside is unseen
+            yield {"words": "" if label.startswith("_") else label, "x": _sample(x), "y": _sample(y)}
+    for image in axes.images:
+        shades = np.asarray(image.norm(np.asarray(image.get_array())))
+        thirds = [np.array_split(band, 3, axis=1) for band in np.array_split(shades, 3)]
+        means = np.array([block.mean() for band in thirds for block in band if block.size])
+        yield {"words": "image", "thirds": _sample(means), "diagonal": _sample(shades.diagonal())}
+
+
+def _series(axes: Axes) -> Iterator[tuple[str, Array]]:
+    """The label and the points, in pixels, of each line, scatter and band, and of all bars together."""
+    for line in axes.lines:
+        yield str(line.get_label()), line.get_transform().transform(line.get_xydata())
+    for group in axes.collections:
+        if isinstance(group, PathCollection):
+            yield str(group.get_label()), group.get_offset_transform().transform(group.get_offsets())
+        elif not isinstance(group, QuadMesh) and group.get_paths():  # a mesh is a colour bar, known by its limits
+            vertices = np.concatenate([path.vertices for path in group.get_paths()])
+            yield str(group.get_label()), group.get_transform().transform(vertices)
+    yield "bars", np.array([bar.get_window_extent().p1 for bar in axes.patches])
+
+
+def _sample(values: Array) -> list[float]:
+    if len(values) > _MOST_POINTS:
+        values = np.append(values[np.linspace(0, len(values) - 1, _MOST_POINTS).astype(int)], values.mean())
+    return [round(float(x), 3) + 0.0 for x in values]

@@ -1,0 +1,73 @@
+"""Run the notebooks through papermill, and keep each .ipynb paired with its .py."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+import papermill
+import yaml
+
+from qdt_core._atomic import atomic_write
+
+from . import ROOT
+
+FOLDER = ROOT / "notebooks"
+SUMMARIES = ("verdicts", "introduction")  # they read the other chapters' rows, and have no parameters of their own
+
+# The notebooks refuse unknown parameters themselves, and take a few that they do not declare.
+logging.getLogger("papermill").addFilter(lambda record: "unknown parameter" not in record.getMessage())
+
+
+def names() -> list[str]:
+    """The notebooks in the order of the table of contents, with the summaries last."""
+    parts = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))["parts"]
+    files = [Path(entry["file"]) for part in parts for entry in part["chapters"]]
+    return [
+        *(file.name for file in files if file.parent.name == FOLDER.name and file.name not in SUMMARIES),
+        *SUMMARIES,
+    ]
+
+
+def execute(name: str, target: Path, parameters: dict[str, Any]) -> Any:
+    """Run one notebook from its .py, write it to `target` with its outputs, and return it."""
+    print(f"Running {name}", flush=True)
+    source = jupytext.read(FOLDER / f"{name}.py")
+    try:
+        notebook = papermill.execute_notebook(
+            source,
+            None,
+            parameters,
+            kernel_name="python3",
+            extra_arguments=["--log-level=CRITICAL"],
+            cwd=ROOT,
+            progress_bar=sys.stderr.isatty(),
+        )
+    except papermill.PapermillExecutionError as error:
+        raise SystemExit(f"{name} failed: {error.ename}: {error.evalue}") from None
+    notebook.metadata = source.metadata
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {key: cell.metadata[key] for key in ("mystnb", "tags") if cell.metadata.get(key)}
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.metadata["tags"].append("remove-cell")  # the page shows the values that ran
+    target.parent.mkdir(parents=True, exist_ok=True)
+    _write(target, nbformat.writes(notebook) + "\n")
+    return nbformat.read(target, as_version=4)
+
+
+def sync(name: str) -> None:
+    """Rewrite the .ipynb from the .py, and then the .py exactly as Jupytext derives it from that.
+
+    JupyterLab refuses a pair whose texts differ at all, even in the order of a cell's metadata.
+    """
+    notebook = execute(name, FOLDER / f"{name}.ipynb", {})
+    config = jupytext.config.load_jupytext_config(str(FOLDER / f"{name}.py"))
+    _write(FOLDER / f"{name}.py", jupytext.writes(notebook, "py:percent", config=config))
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic_write(path) as stream:
+        stream.write(text.encode())

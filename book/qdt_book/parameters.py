@@ -1,0 +1,72 @@
+"""The values that a notebook runs with: a profile's, and over them whatever the reader set.
+
+A profile is a folder of papermill parameter files, one for each notebook. A notebook declares its parameters as
+None, so any other value is the reader's own, whether it was typed into the cell or passed to papermill.
+"""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import yaml
+
+from . import ROOT
+
+PROFILES = ROOT / "book" / "profiles"
+PAPER = "paper"
+MACHINERY: dict[str, Any] = {  # every notebook takes these too, without declaring them; see docs/book.md
+    "time_cap": 400,
+    "memory_cap": 12,
+    "convex_solver": "free",
+    "recompute": "none",
+    "save": False,
+}
+_PLAIN_DATA = (bool, int, float, str, list, tuple, range, np.ndarray)
+_NOT_THE_READERS = ("_", "PAPERMILL_")  # prefixes of names that IPython and papermill add
+
+
+def profile_values(profile: str, notebook: str) -> dict[str, Any]:
+    """The paper's values, with those of `profile` over them."""
+    known = sorted(folder.name for folder in PROFILES.iterdir() if folder.is_dir())
+    if profile not in known:
+        raise ValueError(f"There is no profile {profile!r} in book/profiles, only {' and '.join(known)}.")
+    values = dict(MACHINERY)
+    for path in (PROFILES / name / f"{notebook}.yml" for name in (PAPER, profile)):
+        values |= yaml.safe_load(path.read_text("utf-8")) if path.exists() else {}
+    return values
+
+
+def resolve(notebook: str, variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter's value, given the notebook's variables."""
+    values = profile_values(variables.get("profile") or PAPER, notebook)
+    for name, default in values.items():
+        if variables.get(name) is not None:
+            values[name] = _like(default, variables[name], name)
+    return values
+
+
+def refuse_unknown(notebook: str, variables: Mapping[str, Any]) -> None:
+    """papermill only warns of a misspelt parameter. At the top of a notebook, any other plain value is one."""
+    known = ["profile", *profile_values(PAPER, notebook)]
+    plain = {name for name, value in variables.items() if type(value) in _PLAIN_DATA} - {"In"}
+    if unknown := sorted(name for name in plain if name not in known and not name.startswith(_NOT_THE_READERS)):
+        raise NameError(
+            f"Unknown parameter {', '.join(unknown)}. This notebook has: {', '.join(known)}. "
+            "To keep a variable of your own above this cell, start its name with an underscore."
+        )
+
+
+def _like(default: Any, value: Any, name: str) -> Any:
+    """`value` in the form of the profile's: a number, or a sorted list of them. papermill passes lists as text."""
+    if not isinstance(default, list | int | float) or isinstance(default, bool):
+        return value
+    wanted = "a list of numbers, such as [1, 2]" if isinstance(default, list) else "a number"
+    try:
+        array = np.ravel(np.array(ast.literal_eval(value) if isinstance(value, str) else value, float))
+    except (ValueError, TypeError, SyntaxError):
+        array = np.empty(0)
+    numbers = sorted({int(number) if number.is_integer() else number for number in array.tolist()})
+    if not numbers or not np.isfinite(array).all() or (array.size > 1 and not isinstance(default, list)):
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+    return numbers if isinstance(default, list) else numbers[0]

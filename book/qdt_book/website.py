@@ -1,0 +1,43 @@
+"""Build the HTML book from the prose pages and the executed notebooks."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from . import ROOT
+
+SOURCE = ROOT / "_build" / "source"
+
+
+def configuration(environment: Mapping[str, str]) -> dict[str, Any]:
+    """_config.yml, with repository and launch buttons if a GitHub workflow says which repository this is."""
+    config: dict[str, Any] = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    if repository := environment.get("GITHUB_REPOSITORY"):
+        server = environment.get("GITHUB_SERVER_URL", "https://github.com")
+        config["sphinx"]["config"]["html_theme_options"] |= {
+            "repository_url": f"{server}/{repository}",
+            "repository_provider": "github",
+            "repository_branch": environment.get("GITHUB_SHA", "main"),
+            "use_repository_button": True,
+            "use_issues_button": True,
+            "launch_buttons": {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"},
+        }
+    return config
+
+
+def render() -> None:
+    for folder in ("book", "docs"):
+        shutil.rmtree(SOURCE / folder, ignore_errors=True)
+        shutil.copytree(ROOT / folder, SOURCE / folder, ignore=shutil.ignore_patterns("qdt_book*"))
+    shutil.copy(ROOT / "_toc.yml", SOURCE)
+    (SOURCE / "_config.yml").write_text(yaml.safe_dump(configuration(os.environ)), "utf-8")
+    tool = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    options = ["--path-output", str(ROOT), "--all", "--warningiserror", "--nitpick", "--keep-going", "--quiet"]
+    if subprocess.run([*tool, "build", str(SOURCE), *options], stdout=subprocess.DEVNULL).returncode:
+        raise SystemExit("The book failed to build.")
+    print("The book is at _build/html/index.html")

@@ -1,0 +1,103 @@
+"""What the reader sets is what runs, and every page still makes sense afterwards."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import jupytext
+import nbformat
+import numpy as np
+import pytest
+
+from qdt_book import chapter, notebooks, parameters
+
+pytestmark = pytest.mark.usefixtures("no_progress_bars")
+CHAPTERS = [name for name in notebooks.names() if name not in notebooks.SUMMARIES]
+
+
+@pytest.fixture
+def no_progress_bars(monkeypatch):
+    monkeypatch.setenv("QDT_PROGRESS", "0")
+
+
+def prose_of(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output.get("name") == "stderr"]  # it would fail the book's build
+    return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+
+
+def test_the_readers_value_wins_even_if_it_is_the_papers():
+    assert parameters.resolve("limited_data", {"profile": "quick", "dim": None})["dim"] == 40
+    values = parameters.resolve("limited_data", {"profile": "quick", "dim": 200})
+    assert (values["dim"], values["outcomes"], values["efficiency"]) == (200, 8, 0.85)
+
+
+@pytest.mark.parametrize("given", ["[50, 20]", "20, 50", (20, 50), range(20, 51, 30), np.linspace(20, 50, 2)])
+def test_a_list_may_be_written_in_any_way(given):
+    counts = parameters.resolve("limited_data", {"probe_counts": given})["probe_counts"]
+    assert counts == [20, 50] and {type(count) for count in counts} == {int}
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"dim": "large"}, "dim must be a number"),
+        ({"dim": [20, 30]}, "dim must be a number"),
+        ({"probe_counts": []}, "a list of numbers"),
+        ({"profile": "fast"}, "no profile 'fast'"),
+        ({"recompute": "adma"}, "not 'adma'"),
+        ({"eficiency": 0.7}, "Unknown parameter eficiency"),
+    ],
+)
+def test_a_bad_parameter_is_named(variables, cause):
+    with pytest.raises((ValueError, NameError), match=cause):
+        chapter.Chapter("limited_data", variables)
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_notebook_declares_its_profiles_parameters_and_never_reuses_their_names(name):
+    def assigned(cells):
+        nodes = [node for cell in cells if cell.cell_type == "code" for node in ast.walk(ast.parse(cell.source))]
+        return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+
+    cells = jupytext.read(notebooks.FOLDER / f"{name}.py").cells
+    (declaring,) = [cell for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+    paper, quick = (parameters.profile_values(profile, name) for profile in ("paper", "quick"))
+    assert assigned([declaring]) == {"profile", *paper} - set(parameters.MACHINERY) and set(quick) == set(paper)
+    assert not assigned([cell for cell in cells if cell is not declaring]) & set(paper)
+
+
+def test_plain_papermill_applies_the_profile_then_a_hand_edit_then_its_own_parameters(tmp_path):
+    notebook = nbformat.read(notebooks.FOLDER / "limited_data.ipynb", 4)
+    notebook.cells[1].source = notebook.cells[1].source.replace("probe_counts = None", "probe_counts = [2**4]")
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    changes = "-p profile quick -p dim 15 -p efficiency 0.7 -p starts 20"  # 20 is also the paper's value
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", *changes.split()]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    text = prose_of(nbformat.read(tmp_path / "out.ipynb", 4))
+    for expected in ("**`dim = 15`**", "**`outcomes = 8`**", " `starts = 20`", "with 16 probes", "η = 0.7"):
+        assert expected in text
+    assert "were stored" not in text
+
+
+COUNTER = {"dim": 14, "outcomes": 3, "starts": 1, "efficiency": 0.6}
+ONE_POINT = {
+    "photon_counters": {"dims": 14, "outcomes": 3, "probes": 20, "starts": 1, "largest_plain": 0},
+    "noise": COUNTER | {"sigmas": 0.1, "counted_sigmas": 0.1, "probes": 20},
+    "limited_data": COUNTER | {"probe_counts": 5, "steps": 50},
+    "qubits": {"qubit_counts": 1, "noisy_qubits": 1, "strengths": 0, "crosstalk_counts": 2, "starts": 1, "steps": 50},
+    "phase_sensitive": {"qubit_counts": 1, "study_qubits": 1, "ranks": 3, "shot_counts": 50, "dims": 10},
+}
+
+
+def test_one_point_sweeps_leave_trends_untested_and_no_gap_in_the_prose(tmp_path, monkeypatch):
+    monkeypatch.setenv(chapter.RESULTS_VARIABLE, str(tmp_path))
+    pages = {}
+    for name in [*ONE_POINT, *notebooks.SUMMARIES]:
+        given = ONE_POINT[name] | {"profile": "quick"} if name in ONE_POINT else {}
+        pages[name] = prose_of(notebooks.execute(name, tmp_path / f"{name}.ipynb", given))
+        assert not re.search(r"\b(nan|inf|None)\b", pages[name]), name
+    assert "no POVM has elements of rank 3" in pages["phase_sensitive"]
+    assert "lose fidelity as M grows.* → **not tested**" in pages["verdicts"]
+    assert all("rerun with other parameters" in pages[name] for name in notebooks.SUMMARIES)
