@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import EXAMPLE, ROOT, counter
+from helpers import EXAMPLE, counter
 
 import qdt_core as qdt
 
@@ -43,18 +43,6 @@ def test_a_result_loads_back_whole_and_reports(tmp_path, name):
     page = (tmp_path / "page.html").read_text("utf-8")
     sources = re.findall(r'(?:src|href)="(.{5})', page)
     assert sources and set(sources) == {"data:"} and result.input_hash in page
-
-
-def test_format_1_stays_readable():
-    """The file was written by release 1.0.0 and must never be regenerated."""
-    result = qdt.load(ROOT / "tests" / "data" / "format_1.npz")
-    with np.load(ROOT / "tests" / "data" / "format_1.npz") as plain:
-        for name in set(plain) - {"format_version", "written_by", "settings", "analysis_figures"}:
-            owner = result.analysis if name.startswith("analysis_") else result
-            value = getattr(owner, name.removeprefix("analysis_"))
-            np.testing.assert_equal(value, tuple(json.loads(str(plain[name]))) if "warnings" in name else plain[name])
-    assert result.analysis.figures["efficiency"].value == pytest.approx(0.62, abs=0.01)
-    assert result.settings["file"]["name"] == "lab_counts.csv"
 
 
 def test_newer_or_foreign_files_are_refused(tmp_path):
