@@ -33,4 +33,5 @@ parts:
       - file: docs/performance
       - file: docs/measured
       - file: docs/book
+      - file: docs/code
       - file: book/references

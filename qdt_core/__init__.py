@@ -7,19 +7,19 @@ import importlib
 from types import ModuleType
 
 from . import detectors, metrics, probes
-from ._checks import InputError, TomographyWarning
-from ._fit import fit
-from ._reconstruct import reconstruct
-from ._report import report
-from ._result import Analysis, Estimate, Result
-from ._simulate import simulate
-from ._version import VERSION as __version__
-from .files.experiment import read_counts
+from .files.new_counts import read_counts
 from .files.reading import read
+from .files.report import report
 from .files.results import load, save
-from .inference.analysis import analyse
 from .inference.unfolding import unfold
 from .methods import Adam, Auto, Cvxpy, Stiefel
+from .pipeline.analyse import analyse
+from .pipeline.fit import fit
+from .pipeline.reconstruct import reconstruct
+from .pipeline.simulate import simulate
+from .problem.result import Analysis, Estimate, Result
+from .support.checks import InputError, TomographyWarning
+from .support.version import VERSION as __version__
 
 __all__ = [
     "Adam",

@@ -10,12 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from . import InputError, TomographyWarning, fit, load, read_counts, report, save, unfold
-from ._atomic import atomic_write, check_writable
-from ._losses import LOSSES
-from ._penalties import PENALTIES
-from ._reconstruct import METHODS
-from ._version import VERSION
+from .files.new_counts import read_counts
+from .files.report import report
+from .files.results import load, save
+from .inference.unfolding import unfold
+from .pipeline.fit import fit
+from .pipeline.request import METHODS
+from .problem.losses import LOSSES
+from .problem.penalties import PENALTIES
+from .support.atomic import atomic_write, check_writable
+from .support.checks import InputError, TomographyWarning
+from .support.floats import NEGLIGIBLE
+from .support.version import VERSION
 
 __all__ = ["main"]
 
@@ -97,7 +103,7 @@ def _unfold(options: argparse.Namespace) -> None:
     bits = result.analysis.kind == "qubits" if result.analysis else result.settings.get("probes") in ("basis", "pauli")
     names = ["probability"] if len(columns) == 1 else [f"probability_{n + 1}" for n in range(len(columns))]
     lines = [",".join(["bits" if bits else "photons", *names])]
-    for index, row in enumerate(np.where(columns < 1e-30, 0, columns).T):
+    for index, row in enumerate(np.where(columns < NEGLIGIBLE, 0, columns).T):
         label = format(index, f"0{dim.bit_length() - 1}b") if bits else str(index)
         lines.append(",".join([label, *(f"{value:.12g}" for value in row)]))
     if not options.output:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from ._checks import (
+from .support.checks import (
     MAX_DIMENSION,
     MAX_QUBITS,
     Array,
@@ -16,7 +16,7 @@ from ._checks import (
     check_number,
     check_size,
 )
-from ._hermitian import dagger, hermitian_part
+from .support.hermitian import dagger, hermitian_part
 
 __all__ = [
     "binned_homodyne",
@@ -30,6 +30,8 @@ __all__ = [
     "random_povm",
     "rotated_pauli",
 ]
+
+_ROUNDING = 1e-13  # what is left of a row's sum below this is no real chance of overflow
 
 
 def _shape(dim: int, outcomes: int) -> tuple[int, int]:
@@ -60,7 +62,7 @@ def photon_counter(dim: int, outcomes: int, *, efficiency: float = 1, dark_count
     dark = np.exp(special.xlogy(counts, rate) - rate - special.gammaln(counts + 1))
     resolved = seen @ np.triu(linalg.toeplitz(dark))
     overflow = 1 - resolved.sum(axis=1)
-    return np.column_stack([resolved, np.where(overflow > 1e-13, overflow, 0)])
+    return np.column_stack([resolved, np.where(overflow > _ROUNDING, overflow, 0)])
 
 
 def click(dim: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:
@@ -91,7 +93,7 @@ def loop(
     A beam splitter sends a share R of the pulse straight to a click detector and the rest into a loop.
     Bin b ≥ 1 gets the share (1 − R)² R^(b−1) η_loop^b, so the count grows with log k.
     """
-    from ._loop_detector import click_povm
+    from .physics.loop_detector import click_povm
 
     dim, outcomes = _shape(dim, check_integer(bins, "bins") + 1)
     split = check_number(reflectivity, "reflectivity", 0, 1)
@@ -159,6 +161,7 @@ def rotated_pauli(axes: str, *, angle: float = 0) -> Array:
 def displaced_counter(dim: int, outcomes: int, *, displacement: complex, efficiency: float = 1) -> Array:
     """Weak-field homodyne: displace the light by β, then count photons. E_n = D(β)† Π_n D(β)."""
     dim, outcomes = _shape(dim, outcomes)
+    # Displace in a space so much larger that its edge is six widths beyond any state within M.
     size = int((np.sqrt(dim) + check_number(abs(displacement), "|displacement|", 0, 30) + 6) ** 2)
     lowering = np.diag(np.sqrt(np.arange(1, size)), 1).astype(complex)
     shift = linalg.expm(displacement * lowering.T - np.conj(displacement) * lowering)[:, :dim]
@@ -168,14 +171,14 @@ def displaced_counter(dim: int, outcomes: int, *, displacement: complex, efficie
 
 def binned_homodyne(dim: int, edges: ArrayLike, *, phase: float = 0) -> Array:
     """Measure the quadrature (a e^(−iφ) + a† e^(iφ))/√2 and report its bin. The outer two bins are open."""
-    from ._oscillator import wavefunctions
+    from .physics.oscillator import wavefunctions
 
     dim, cuts = check_integer(dim, "dim"), check_array(edges, "edges", "K")
     if (np.diff(cuts) <= 0).any():
         raise InputError("edges must increase.")
-    reach = np.sqrt(2 * dim) + 8
+    reach = np.sqrt(2 * dim) + 8  # well past the last turning point, where every wavefunction has vanished
     bounds = np.clip([-reach, *cuts, reach], -reach, reach)
-    nodes, weights = special.roots_legendre(4 * dim + 100)
+    nodes, weights = special.roots_legendre(4 * dim + 100)  # several for each oscillation of a product
     rotation = np.exp(1j * phase * np.arange(dim))[:, None]
     elements = []
     for low, half in zip(bounds[:-1], np.diff(bounds) / 2, strict=True):

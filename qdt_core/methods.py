@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ._checks import InputError, check_choice, check_integer, check_number
+from .support.checks import InputError, check_choice, check_integer, check_number
 
 __all__ = ["Adam", "Auto", "Cvxpy", "Stiefel"]
 

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, InputError, check_choice, check_integer, check_number, warn
-from ._hermitian import dagger, spectral
-from ._penalties import PENALTIES
-from ._posing import pose
-from ._povm import as_povm, diagonals, for_probes, matrices, outcome_count
-from ._probe_sets import as_probes
-from ._problems import DiagonalProblem
+from .problem.experiment import Experiment
+from .problem.losses import LOSSES
+from .problem.penalties import PENALTIES
+from .problem.povm import as_povm, diagonals, for_probes, matrices, outcome_count
+from .problem.problems import DiagonalProblem
+from .support.checks import Array, InputError, check_choice, check_integer, check_number, warn
+from .support.floats import TINY
+from .support.hermitian import dagger, spectral
 
 __all__ = ["element_fidelity", "element_mse", "fidelity", "gap", "marginal", "mse", "off_diagonality"]
+
+_ROWS_AT_ONCE = 8192  # so that comparing two large POVMs needs no third array of their size
+_PHYSICAL = 1e-6  # a POVM that was kept as float32 can miss its constraints by this much
 
 
 def _pair(estimate: ArrayLike, truth: ArrayLike) -> list[Array]:
@@ -33,10 +37,8 @@ def element_fidelity(estimate: ArrayLike, truth: ArrayLike) -> Array:
     """
     first, second = _pair(estimate, truth)
     if first.ndim == 2:
-        overlap = sum(
-            np.sqrt(first[start : start + 8192].real.clip(0) * second[start : start + 8192].real.clip(0)).sum(axis=0)
-            for start in range(0, len(first), 8192)
-        )
+        pieces = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(first), _ROWS_AT_ONCE))
+        overlap = sum(np.sqrt(first[rows].real.clip(0) * second[rows].real.clip(0)).sum(axis=0) for rows in pieces)
         traces = np.array([first.sum(axis=0).real, second.sum(axis=0).real])
     else:
         roots = [spectral(povm, lambda values: np.sqrt(values.clip(0))) for povm in (first, second)]
@@ -79,7 +81,7 @@ def off_diagonality(povm: ArrayLike) -> Array:
     if elements.ndim == 2:
         return np.zeros(elements.shape[1])
     outside = np.linalg.norm(elements * (1 - np.eye(elements.shape[1])), axis=(1, 2))
-    return outside / np.maximum(np.linalg.norm(elements, axis=(1, 2)), 1e-300)
+    return outside / np.maximum(np.linalg.norm(elements, axis=(1, 2)), TINY)
 
 
 def gap(
@@ -96,17 +98,19 @@ def gap(
     `result.gap` can be far tighter, since a solver also knows a good dual point.
     """
     check_choice(penalty, "penalty", PENALTIES)
-    probes = as_probes(probes)
-    problem, elements = pose(probes, outcomes, loss), for_probes(probes, povm)
+    check_choice(loss, "loss", ("auto", *LOSSES))
+    experiment = Experiment.of(probes, outcomes)
+    warn(*experiment.notes)
+    problem, elements = experiment.pose(loss), for_probes(experiment.probes, povm)
     if outcome_count(elements) != problem.shape[1]:
         raise InputError(f"povm has shape {elements.shape}, but there are {problem.shape[1]} outcomes.")
     if isinstance(problem, DiagonalProblem):
         problem = problem.penalised(check_number(smoothing, "smoothing"), penalty)
         fault = max(-elements.min(), np.abs(elements.sum(axis=1) - 1).max())
     else:
-        departures = elements.sum(axis=0) - np.eye(probes.dim), elements - dagger(elements)
+        departures = elements.sum(axis=0) - np.eye(problem.shape[0]), elements - dagger(elements)
         fault = max(-np.linalg.eigvalsh(elements).min(), *(np.abs(each).max() for each in departures))
-    if fault > 1e-6:
+    if fault > _PHYSICAL:
         raise InputError(f"povm is not physical: it misses positivity or the sum to the identity by {fault:.2g}.")
     return problem.certify(elements)[1]
 

@@ -10,15 +10,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._checks import Array, InputError, check_integer
-from ._oscillator import wigner as wigner_function
-from ._povm import as_povm, diagonals, outcome_count
-from ._result import Analysis, Result
 from .metrics import marginal
+from .physics.oscillator import wigner as wigner_function
+from .problem.povm import as_povm, diagonals, outcome_count
+from .problem.result import Analysis, Result
+from .support.checks import Array, InputError, check_integer
 
 __all__ = ["fit", "matrices", "povm", "readout", "residuals", "wigner"]
 
-_MOST_CURVES = 128
+_MOST_CURVES = 128  # more cannot be told apart, and are slow to draw
+_VISIBLE = 1e-6  # residuals of rarer outcomes would only pile up at zero
+_ENOUGH_COUNTS = 5  # with fewer, a residual is far from normal
 
 
 def _canvas(figure: Figure | None, width: float, height: float) -> Figure:
@@ -116,11 +118,11 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
     """Observed less fitted, in units of shot noise where the shots are known."""
     observed, predicted, positions, label = _compared(result)
     shots, values = _analysis(result).shots, observed - predicted
-    shown = np.maximum(observed, predicted) > 1e-6
+    shown = np.maximum(observed, predicted) > _VISIBLE
     if shots is not None:
         shots = (shots if result.means is None else shots[np.argsort(result.means)])[:, None]
         values = values * shots / np.sqrt(np.maximum(shots * predicted * (1 - predicted), 1))
-        shown = shots * np.maximum(observed, np.minimum(predicted, 1 - predicted)) >= 5
+        shown = shots * np.maximum(observed, np.minimum(predicted, 1 - predicted)) >= _ENOUGH_COUNTS
     figure = _canvas(figure, 8, 3)
     axes, side = figure.subplots(1, 2, width_ratios=(4, 1), sharey=True)
     probe, outcome = (index[:: max(1, shown.sum() // 20_000)] for index in np.nonzero(shown))

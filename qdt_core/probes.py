@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
-from . import _photon_statistics as statistics
-from ._checks import (
+from .physics import photon_statistics as statistics
+from .problem.probe_sets import DiagonalProbes, KetProbes, ProductProbes, pauli_product
+from .support.checks import (
     MAX_DIMENSION,
     MAX_QUBITS,
     Array,
@@ -22,7 +23,6 @@ from ._checks import (
     check_nonnegative,
     check_number,
 )
-from ._probe_sets import DiagonalProbes, KetProbes, ProductProbes, pauli_product
 
 __all__ = [
     "basis",
@@ -36,7 +36,9 @@ __all__ = [
     "thermal",
 ]
 
-_TAIL = 1e-5
+_TAIL = 1e-5  # of a probe may lie at M photons or more, as in the paper
+_INSIDE = 1 - 1e-12  # keeps the largest mean within that limit, whatever the rounding
+_NORM_TOLERANCE = 1e-3  # for a ket typed with four digits
 
 
 def largest_mean(dim: int) -> float:
@@ -45,7 +47,7 @@ def largest_mean(dim: int) -> float:
     >>> round(largest_mean(200), 1)
     145.3
     """
-    return float(special.gammaincinv(check_integer(dim, "dim"), _TAIL)) * (1 - 1e-12)
+    return float(special.gammaincinv(check_integer(dim, "dim"), _TAIL)) * _INSIDE
 
 
 def dimension_for(means: ArrayLike, *, kind: str = "coherent", tail: float = _TAIL) -> int:
@@ -127,7 +129,7 @@ def kets(vectors: ArrayLike) -> KetProbes:
     """Pure states, one in each row of the D×M array `vectors`."""
     array = check_array(vectors, "vectors", "D×M", complex_ok=True).astype(complex)
     norms = np.linalg.norm(array, axis=1)
-    if (bad := np.abs(norms - 1) > 1e-3).any():
+    if (bad := np.abs(norms - 1) > _NORM_TOLERANCE).any():
         raise InputError(f"Ket {bad.argmax()} has norm {norms[bad.argmax()]:.6g}; it must have norm 1.")
     return KetProbes(array)
 

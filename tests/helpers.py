@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import qdt_core as qdt
+from qdt_core.problem.experiment import Experiment
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = ROOT / "examples" / "lab_counts.csv"
@@ -42,3 +43,11 @@ def loss_of(predicted, outcomes, loss):
         return ((frequencies - predicted) ** 2).sum()
     logarithms = np.log(np.where(frequencies > 0, frequencies / np.maximum(predicted, 1e-300), 1))
     return (shots / shots.mean() * (frequencies * logarithms - frequencies + predicted)).sum()
+
+
+def analysed(probes, counts, **options):
+    return qdt.analyse(probes, counts, qdt.reconstruct(probes, counts, **options)).analysis
+
+
+def pose(probes, outcomes, loss):
+    return Experiment.of(probes, outcomes).pose(loss)

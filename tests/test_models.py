@@ -9,7 +9,7 @@ from scipy import sparse, special, stats
 
 import qdt_core as qdt
 from qdt_core import detectors, metrics, probes
-from qdt_core._oscillator import wigner
+from qdt_core.physics.oscillator import wigner
 
 
 @pytest.mark.parametrize("dim", [2, 30, 200, 10**6])

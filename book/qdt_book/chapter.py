@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from qdt_core._runtime import progress
+from qdt_core.support.runtime import progress
 
 from . import child, figures, parameters, store
 from .cases import METHODS, Case

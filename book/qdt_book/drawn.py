@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.figure import Figure
 
-from qdt_core._checks import Array
+from qdt_core.support.checks import Array
 
 HEADING = "Figure, drawing:"
 TOLERANCE = 0.01  # of a panel's size: about the thickness of a line, and far above rounding between machines

@@ -10,7 +10,7 @@ import nbformat
 import papermill
 import yaml
 
-from qdt_core._atomic import atomic_write
+from qdt_core.support.atomic import atomic_write
 
 from . import ROOT
 

@@ -6,8 +6,8 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 import qdt_core as qdt
-from qdt_core._checks import Array
-from qdt_core._oscillator import wigner
+from qdt_core.physics.oscillator import wigner
+from qdt_core.support.checks import Array
 
 from .figures import PALETTE, WIDTH, legend_below, stacked
 

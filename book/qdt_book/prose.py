@@ -135,4 +135,6 @@ def spot_check(methods: list[str], **settings: Any) -> None:
         probes, truth, outcomes = case.experiment()
         result = qdt.reconstruct(probes, outcomes, **case.settings())
         fidelity = qdt.metrics.fidelity(result.povm, truth)
-        print(f"{METHODS[method]:<23} fidelity {fidelity:.3f}  objective {round(result.objective, 7):.3g}")
+        jitters = result.method in ("adam", "stiefel")  # a descent's last objective changes with rounding
+        objective = "" if jitters else f"  objective {round(result.objective, 7):.3g}"
+        print(f"{METHODS[method]:<23} fidelity {fidelity:.3f}{objective}")

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qdt_core._atomic import atomic_write
+from qdt_core.support.atomic import atomic_write
 
 from . import ROOT
 from .cases import Case

@@ -1,1 +1,1 @@
-"""Readers of counts, and the result file."""
+"""Everything that touches a user's files: readers of counts, the result file and the report."""

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from scipy import sparse
 
-from .._checks import InputError, Matrix, check_size
+from ..support.checks import InputError, Matrix, check_size
 from .source import parsing
 
 SUFFIXES = (".npy", ".npz", ".mat")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import probes as probe_sets
-from .._checks import MAX_QUBITS, Array, InputError, check_size
-from .._probe_sets import Probes, pauli_product
+from ..problem.observations import MAX_SHOTS
+from ..problem.probe_sets import Probes, pauli_product
+from ..support.checks import MAX_QUBITS, Array, InputError, check_size
 
 _STATES = "01+-rl"
 _MAX_PAULI_QUBITS = 6
@@ -52,7 +53,7 @@ class Outcomes:
                 self.known[key] = self._index(key, where)
             if isinstance(count, str) and re.fullmatch(r"\s*\d+(\.\d+)?\s*", count):
                 count = float(count)
-            if type(count) not in (int, float) or not 0 <= count <= 1e18:
+            if type(count) not in (int, float) or not 0 <= count <= MAX_SHOTS:
                 raise InputError(f"{where}outcome {key!r}: {str(count)[:40]} is not a count of zero or more.")
             row[self.known[key]] += count
         if not row.any():

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from .._checks import InputError
+from ..support.checks import InputError
 from .source import MAX_TEXT_BYTES, parsing
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)? ?%?")

@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
-from .._checks import Array, InputError
+from ..problem.experiment import SUM_TOLERANCE
+from ..support.checks import Array, InputError
 from .table import Table
 
+_MOST_ROWS = 0.6  # a column that equals the sum of the others in this share of the rows is their total
 _MEAN = re.compile(r"mean|avg|average|n_?bar|n̄|^mu\b|^[μµ]|<n>|⟨n⟩|(alpha|α).*(2|sq)|^photons?([ _]?n\w*)?$", re.I)
 _AMPLITUDE = re.compile(r"^\|?(alpha|α|amplitude)\|?$", re.I)
 _SHOTS = re.compile(r"shots|total|trials|pulses|samples|repetitions|gesamt|^summ?e?\b|^n$|^Σ", re.I)
@@ -70,7 +72,7 @@ def outcomes_of(table: Table, may_fall_short: bool = False) -> Array:
             f"{table.place(row, column)}: {table.values[row, column]:.15g} is not a whole count, and the rows "
             "do not sum to 1 or to 100 %. If the point marks thousands, save the file without it."
         )
-    if (wrong := np.abs(totals - 1) > 0.03).any() and not may_fall_short:
+    if (wrong := np.abs(totals - 1) > SUM_TOLERANCE).any() and not may_fall_short:
         raise InputError(
             f"Row {table.lines[wrong.argmax()]}: the frequencies sum to {totals[wrong.argmax()]:.4g}, not 1."
         )
@@ -92,11 +94,11 @@ def _split_shots(table: Table) -> tuple[Array | None, Table]:
             not whole
             and (own % 1 == 0).all()
             and own.min() > 1
-            and any(np.allclose(sums, unit, 0.03) for unit in (1, 100))
+            and any(np.allclose(sums, unit, SUM_TOLERANCE) for unit in (1, 100))
         )
         if beside or np.allclose(own, sums, rtol=0 if whole else 0.01):
             return own, table.without(column)
-        if whole and len(own) > 4 and np.mean(own == sums) > 0.6:  # a total, with a slip that is named later
+        if whole and len(own) > 4 and np.mean(own == sums) > _MOST_ROWS:  # a total, with a slip that is named later
             return own, table.without(column)
     return None, table
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, Matrix, check_array, densify
+from ..support.checks import InputError, Matrix, check_array, densify
 from . import arrays, bitstrings
 from .cells import Row, sheet_rows, text_rows
 from .source import read_text

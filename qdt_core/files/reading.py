@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import probes as probe_sets
-from .._atomic import PathLike
-from .._checks import Array, InputError, check_size
-from .._probe_sets import Probes, as_probes
+from ..problem.probe_sets import Probes, as_probes
+from ..support.atomic import PathLike
+from ..support.checks import Array, InputError, check_size
 from . import arrays, bitstrings, columns
 from .cells import Row
 from .content import Json, array_table, content_of

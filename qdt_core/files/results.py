@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import PathLike, write_npz
-from .._checks import InputError
-from .._result import Analysis, Estimate, Result
-from .._version import VERSION
+from ..problem.result import Analysis, Estimate, Result
+from ..support.atomic import PathLike, write_npz
+from ..support.checks import InputError
+from ..support.version import VERSION
 from .arrays import read_npz
 from .source import naming, parsing
 

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._checks import InputError
+from ..support.checks import InputError
 
 MAX_TEXT_BYTES = 2**29
 _MARKS = [

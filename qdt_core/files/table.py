@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, InputError
+from ..support.checks import Array, InputError
 from .cells import Row, decimal_mark, is_number, to_number
 
 _FOOTER = re.compile(r"(grand )?(totals?|sums?|summe)\b", re.IGNORECASE)

@@ -1,1 +1,1 @@
-"""Statistics on top of the solvers: smoothing, probe calibration, error bars and unfolding."""
+"""Statistics on top of the solvers: what the data say about the detector, and how surely."""

@@ -1,46 +1,92 @@
-"""How much the data scatter about a fit."""
+"""How much the data scatter about a fit, and whether shot noise explains it.
+
+Frequencies and predictions are D×N. See "Does the model fit?" in book/error_bars.md.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from .._checks import Array
-from .._losses import Likelihood, Loss
+from ..problem.losses import Likelihood, Loss
+from ..problem.observations import Observations
+from ..problem.result import Analysis
+from ..support.checks import Array
+from ..support.floats import NEGLIGIBLE, TINY
 
-SMALLEST_VARIANCE = 1e-13
+NO_SHOTS = "The data are frequencies without shot numbers, so {}. Give counts for a full analysis."
+
+_RARE = 5  # expected counts, below which a term of χ² does not follow its usual distribution
+_LEAST_FREEDOM = 3  # with fewer degrees of freedom, χ² varies too much to test anything
+_LEAST_FREE_SHARE = 0.1  # of the terms. With less left, the error in the count of parameters would swamp it
+_PRIOR_FREEDOM = 10  # the belief that the dispersion is 1 weighs as much as this many degrees of freedom
+_SIGNIFICANCE = 1e-3  # so that clean data raise the warning once in a thousand fits
+_NOTICEABLE = 1.05  # a smaller dispersion may be significant, but widens the error bars by under 3 %
+_LEAST_UNFOLLOWED = 0.2  # of the noise is taken to be left in the residuals, however closely the fit follows the data
+_SMALLEST_VARIANCE = 1e-13  # for exact data: a smaller scale would ask the solver for more digits than it has
+_FEWEST_SHOTS, _MOST_SHOTS = 10, 1e10  # that residuals are taken to imply: the range of real experiments
 
 
 def pearson(frequencies: Array, predicted: Array, shots: Array) -> tuple[float, float]:
-    """Pearson's χ² and its degrees of freedom before any fit.
+    """Pearson's χ² = Σ S (P − q)² / q, and its degrees of freedom before any fit.
 
-    Within each probe, outcomes expected fewer than five times are pooled; a pool that is expected less
-    than once counts with a variance of one.
+    Within each probe, rare outcomes are pooled; a pool that is expected less than once counts with a variance of one.
     """
     counts = shots[:, None] * frequencies / frequencies.sum(axis=1, keepdims=True)
     expected = shots[:, None] * predicted / predicted.sum(axis=1, keepdims=True)
-    rare = expected < 5
+    rare = expected < _RARE
     pooled, pool = counts.sum(axis=1, where=rare), expected.sum(axis=1, where=rare)
-    statistic = ((counts - expected) ** 2 / np.maximum(expected, 5)).sum(where=~rare)
+    statistic = ((counts - expected) ** 2 / np.maximum(expected, _RARE)).sum(where=~rare)
     statistic += ((pooled - pool) ** 2 / np.maximum(pool, 1)).sum()
     return float(statistic), float((~rare).sum() + np.minimum(pool, 1).sum() - len(shots))
 
 
-def dispersion(frequencies: Array, predicted: Array, shots: Array, freedom: float) -> float:
+def with_goodness(analysis: Analysis, data: Observations, predicted: Array, parameters: float) -> Analysis:
+    """Add the data, the fit, and the χ² test of a fit that has this many parameters."""
+    analysis = replace(analysis, observed=data.frequencies, predicted=predicted, shots=data.shots)
+    if data.shots is None:
+        text = NO_SHOTS.format("the error bars rest on the size of the residuals, and the fit is not tested")
+        return replace(analysis, warnings=(*analysis.warnings, text))
+    statistic, terms = pearson(data.frequencies, predicted, data.shots)
+    freedom = terms - parameters
+    if freedom < max(_LEAST_FREEDOM, _LEAST_FREE_SHARE * terms):
+        return analysis
+    ratio, chance, warnings = statistic / freedom, float(special.chdtrc(freedom, statistic)), analysis.warnings
+    if chance < _SIGNIFICANCE and ratio > _NOTICEABLE:
+        warnings += (
+            f"The data scatter more than shot noise explains: χ² is {ratio:.3g} a degree of freedom, not 1. "
+            "The probes may drift or be miscalibrated, or the fit be too smooth. The error bars of the POVM "
+            "are widened to match, but cannot cover an error common to all probes.",
+        )
+    return replace(analysis, dispersion=ratio, degrees_of_freedom=freedom, p_value=chance, warnings=warnings)
+
+
+def dispersion(frequencies: Array, predicted: Array, shots: Array, parameters: float) -> float:
     """χ² per degree of freedom left, drawn towards 1 where few are left, and never below 1."""
-    statistic, cells = pearson(frequencies, predicted, shots)
-    left = max(cells - freedom, 0)
-    return max(1, (statistic + 10) / (left + 10)) if left > 0.1 * cells else 1
+    statistic, terms = pearson(frequencies, predicted, shots)
+    freedom = max(terms - parameters, 0)
+    if freedom <= _LEAST_FREE_SHARE * terms:
+        return 1
+    return max(1, (statistic + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM))
 
 
 def noise_scale(loss: Loss, predicted: Array, leverage: Array) -> float:
-    """The loss's worth of one nat. For squares it is twice the variance of a typical informative entry."""
+    """τ, for which the posterior is proportional to exp(−objective/τ).
+
+    With S shots a probe, the negative log-likelihood is S times the likelihood's loss, so τ is 1/S times any excess
+    scatter. The squares are the negative log-likelihood of Gaussian noise times twice its variance, so there τ is
+    twice the variance of a typical informative frequency. `leverage` is how far the fit follows each datum.
+    """
     if isinstance(loss, Likelihood):
         return dispersion(loss.frequencies, predicted, loss.shots, leverage.sum()) / loss.mean_shots
-    spread = np.maximum(predicted * (1 - predicted), 1e-30)
-    residuals, followed = (np.average(each, weights=spread) for each in ((predicted - loss.frequencies) ** 2, leverage))
-    expected = 0 if loss.shots is None else np.average(spread / loss.shots[:, None], weights=spread)
-    return 2 * float(max(residuals / max(1 - followed, 0.2), expected, SMALLEST_VARIANCE))
+    spread = np.maximum(predicted * (1 - predicted), NEGLIGIBLE)
+    mean_square = np.average((predicted - loss.frequencies) ** 2, weights=spread)
+    from_residuals = mean_square / max(1 - np.average(leverage, weights=spread), _LEAST_UNFOLLOWED)
+    from_shots = 0 if loss.shots is None else np.average(spread / loss.shots[:, None], weights=spread)
+    return 2 * float(max(from_residuals, from_shots, _SMALLEST_VARIANCE))
 
 
 def effective_shots(frequencies: Array, predicted: Array) -> float:
     """The shots a probe at which multinomial noise would leave residuals of this size."""
     spread = float((predicted * (1 - predicted)).sum())
-    return float(np.clip(spread / (np.square(predicted - frequencies).sum() + 1e-300), 10, 1e10))
+    return float(np.clip(spread / (np.square(predicted - frequencies).sum() + TINY), _FEWEST_SHOTS, _MOST_SHOTS))

@@ -1,15 +1,31 @@
-"""Correct new counts for a known detector."""
+"""Correct new counts for a known detector.
+
+The distribution x over the M rows is improved by x[k] ← x[k] Σ_n Π[k,n] P[n] / q[n], with q = xΠ. The logarithm of
+the largest of these factors bounds the log-likelihood a shot that is still to gain.
+See "Unfolding" in book/error_bars.md.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, InputError, check_array, check_nonnegative, warn
-from .._povm import as_povm, diagonals
-from .._result import Result
-from .._runtime import progress
+from ..problem.povm import as_povm, diagonals
+from ..problem.result import Result
+from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
+from ..support.floats import TINY
+from ..support.runtime import progress
 
-_ROUNDS = 20_000
+_MOST_ROUNDS, _LEAST_ROUNDS = 20_000, 200
+_WORK = 2e9  # rounds × entries of the POVM: some ten seconds
+_SATURATED = 0.99  # rows that give the last outcome this often can hardly be told apart
+_NOTICEABLE = 0.01  # of the probability or of the counts; less than this is not worth a warning, or a refusal
+_GOAL_NATS = 0.01  # over all shots, as for the fit of the POVM ...
+_TIGHTEST, _LOOSEST = 1e-9, 1e-6  # ... but kept between these a shot: rounding, and three good digits of x
+_WARN_GOALS, _WARN_NATS = 100, 0.1  # a shortfall must be this far off its goal, and this large, to matter
+# The leap's longest length starts short, doubles after a success, and after a failure is a quarter of that tried.
+_FIRST_LIMIT, _LEAST_LIMIT, _GREATEST_LIMIT, _RETREAT = 4.0, 2, 1e6, 4
+_LARGEST_FALL = 10  # times, for any entry in a leap, which could otherwise make it negative
+_LEAST_ENTRY = 1e-100  # an entry of zero could never grow again
 
 
 def unfold(result: Result | Any, counts: Any) -> Array:
@@ -26,8 +42,8 @@ def unfold(result: Result | Any, counts: Any) -> Array:
     if table.shape[-1] != matrix.shape[1]:
         raise InputError(f"counts has {table.shape[-1]} outcomes, but the detector has {matrix.shape[1]}.")
     distributions = np.array([_most_likely(matrix, row) for row in np.atleast_2d(table)])
-    saturated = matrix[:, -1] > 0.99
-    if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > 0.01:
+    saturated = matrix[:, -1] > _SATURATED
+    if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > _NOTICEABLE:
         warn(
             f"{share:.0%} of the probability lies at {saturated.argmax()} photons or more, where the detector "
             "saturates. How it is spread there is not measured; attenuate the light to resolve it."
@@ -41,7 +57,7 @@ def _most_likely(matrix: Array, counts: Array) -> Array:
         raise InputError("counts are all zero.")
     possible = matrix.max(axis=0) > 0
     if stray := np.flatnonzero((counts > 0) & ~possible).tolist():
-        if counts[stray].sum() > 0.01 * counts.sum():
+        if counts[stray].sum() > _NOTICEABLE * counts.sum():
             raise InputError(f"Outcomes {stray[:10]} never occurred in the calibration, so no state explains them.")
         warn(f"Outcomes {stray[:10]} never occurred in the calibration and are left out. Brighter probes would help.")
     seen = (counts > 0) & possible
@@ -49,24 +65,26 @@ def _most_likely(matrix: Array, counts: Array) -> Array:
 
     def update(point: Array) -> tuple[Array, float, float]:
         """The next point, and at `point` the log-likelihood a shot and a bound on what it can still gain."""
-        predicted = np.maximum(point @ response, 1e-300)
+        predicted = np.maximum(point @ response, TINY)
         gains = response @ (frequencies / predicted)
         return point * gains, float(frequencies @ np.log(predicted)), float(np.log(gains.max()))
 
-    goal = float(np.clip(0.01 / counts.sum(), 1e-9, 1e-6)) if counts.sum() > 2 else 1e-9
-    point, limit = np.full(len(matrix), 1 / len(matrix)), 4.0
-    for _ in progress(range(min(_ROUNDS, 200 + int(2e9 / response.size))), "unfolding"):
+    are_frequencies = counts.sum() <= 2
+    goal = _TIGHTEST if are_frequencies else float(np.clip(_GOAL_NATS / counts.sum(), _TIGHTEST, _LOOSEST))
+    point, limit = np.full(len(matrix), 1 / len(matrix)), _FIRST_LIMIT
+    for _ in progress(range(min(_MOST_ROUNDS, _LEAST_ROUNDS + int(_WORK / response.size))), "unfolding"):
         once, _, gap = update(point)
         if gap < goal:
             break
         twice, value, _ = update(once)
+        # Extrapolate along the parabola through the three points, and keep that if it is no worse.
         step, bend = once - point, twice - 2 * once + point
-        length = np.clip(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300), 1, limit)
-        leap = np.maximum(point + 2 * length * step + length**2 * bend, twice / 10)
+        length = np.clip(np.linalg.norm(step) / (np.linalg.norm(bend) + TINY), 1, limit)
+        leap = np.maximum(point + 2 * length * step + length**2 * bend, twice / _LARGEST_FALL)
         landed = update(leap / leap.sum())[0]
         improved = update(landed)[1] >= value
-        point, limit = (landed, min(limit * 2, 1e6)) if improved else (twice, max(length / 4, 2))
-        point = np.maximum(point, 1e-100)
-    if gap > 100 * goal and gap * counts.sum() > 0.1:
+        limit = min(limit * 2, _GREATEST_LIMIT) if improved else max(length / _RETREAT, _LEAST_LIMIT)
+        point = np.maximum(landed if improved else twice, _LEAST_ENTRY)
+    if gap > _WARN_GOALS * goal and gap * counts.sum() > _WARN_NATS:
         warn(f"The unfolding did not converge: its log-likelihood may be {gap * counts.sum():.2g} below the best.")
     return point / point.sum()

@@ -1,1 +1,1 @@
-"""Solvers, one a file. They know nothing of files or plots."""
+"""Ways to minimise a problem's objective. `plan` chooses among them. They know nothing of files or plots."""

@@ -8,37 +8,62 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
-from .._checks import InputError
-from .._hermitian import normalise, pack, positive_part
-from .._losses import Likelihood, Loss
-from .._probe_sets import ProductProbes
-from .._problems import DiagonalProblem, FullProblem, Problem, Solution
 from ..methods import Cvxpy
+from ..problem.losses import Likelihood, Loss
+from ..problem.probe_sets import ProductProbes
+from ..problem.problems import DiagonalProblem, FullProblem, Problem, Solution
+from ..support.checks import InputError
+from ..support.hermitian import normalise, pack, positive_part
+
+_NUMERICAL_RANK = 1e-12  # of the largest singular value of F. Smaller ones change the objective by less than rounding
+_NOT_INSTALLED = "it is not installed (in a clone of qdt_core, run: pip install '.[mosek]')"
+_NO_LICENCE_FILE = "err_missing_license_file"
+_DIGITS = 15  # rounding to these turns the specks in a product state into the zeros that they stand for
+
+
+def _failures(solver: str) -> tuple[type[Exception], ...]:
+    """What a solver raises when it fails. CVXPY lets MOSEK's own exceptions through."""
+    if solver != "MOSEK":
+        return (cvxpy.SolverError,)
+    import mosek
+
+    return cvxpy.SolverError, mosek.Error
 
 
 @functools.cache
-def mosek_licensed() -> bool:
-    """CVXPY lists MOSEK whenever it is installed, so only a solve can tell."""
+def mosek_fault() -> str | None:
+    """Why MOSEK cannot be used, in its own words. CVXPY lists it whenever it is installed, so only a solve can tell."""
     if "MOSEK" not in cvxpy.installed_solvers():
-        return False
-    import mosek
-
+        return _NOT_INSTALLED
     unknown = cvxpy.Variable()
     try:
         cvxpy.Problem(cvxpy.Minimize(unknown), [unknown >= 0]).solve(solver="MOSEK")
-    except (mosek.Error, cvxpy.SolverError):
-        return False
-    return True
+    except _failures("MOSEK") as error:
+        return _one_line(error)
+    return None
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".")
+
+
+def _choose_solver(problem: Problem, method: Cvxpy) -> tuple[str, tuple[str, ...]]:
+    """The solver's name, and a note if MOSEK was passed over although someone seems to have set it up."""
+    named = method.solver.upper() if method.solver else None
+    if named not in (None, "MOSEK"):
+        return str(named), ()
+    free = "CLARABEL" if isinstance(problem, DiagonalProblem) else "SCS"
+    if (fault := mosek_fault()) is None:
+        return "MOSEK", ()
+    if named:
+        raise InputError(f"MOSEK cannot be used: {fault}. It needs a licence; or leave the solver unset to use {free}.")
+    never_set_up = fault == _NOT_INSTALLED or _NO_LICENCE_FILE in fault
+    return free, () if never_set_up else (f"{free} ran in place of MOSEK, which cannot be used: {fault}.",)
 
 
 def solve(problem: Problem, method: Cvxpy) -> Solution:
-    free = "CLARABEL" if isinstance(problem, DiagonalProblem) else "SCS"
-    solver = method.solver.upper() if method.solver else "MOSEK" if mosek_licensed() else free
-    if solver == "MOSEK" and not mosek_licensed():
-        raise InputError(
-            "MOSEK is not installed, or has no licence on this machine. Install both, or leave the solver "
-            f"unset to use {free}."
-        )
+    """A general solver meets the constraints only to its tolerance, so its answer is moved onto them."""
+    solver, notes = _choose_solver(problem, method)
     if isinstance(problem, DiagonalProblem):
         unknown, posed = _pose_diagonal(problem, method.compress)
         iterations = _run(posed, solver)
@@ -48,7 +73,7 @@ def solve(problem: Problem, method: Cvxpy) -> Solution:
         elements, posed = _pose_full(problem)
         iterations = _run(posed, solver)
         povm = normalise(positive_part(np.array([element.value for element in elements], complex)))
-    return Solution(povm, *problem.certify(povm), iterations, solver)
+    return Solution(povm, *problem.certify(povm), iterations, solver, notes=notes)
 
 
 def _run(posed: Any, solver: str) -> int:
@@ -56,8 +81,8 @@ def _run(posed: Any, solver: str) -> int:
         with warnings.catch_warnings():  # the certificate judges the accuracy
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             posed.solve(solver=solver)
-    except cvxpy.SolverError:
-        raise InputError(f'{solver} failed on this problem. Try method="auto".') from None
+    except _failures(solver) as error:
+        raise InputError(f'{solver} failed on this problem: {_one_line(error)}. Try method="auto".') from None
     if posed.variables()[0].value is None:
         raise InputError(f'{solver} ended with the status {posed.status!r}. Try method="auto".')
     return int(posed.solver_stats.num_iters or 0)
@@ -71,10 +96,11 @@ def _loss(loss: Loss, predicted: Any) -> Any:
 
 
 def _pose_diagonal(problem: DiagonalProblem, compress: bool) -> tuple[Any, Any]:
+    """With F = U S Vᵀ, the squares are ‖UᵀP − S VᵀΠ‖² plus a constant. `compress` keeps only the rows that count."""
     povm, matrix = cvxpy.Variable(problem.shape, nonneg=True), problem.matrix
     if compress and not isinstance(problem.loss, Likelihood) and not sparse.issparse(matrix):
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        kept = values > 1e-12 * values[0]
+        kept = values > _NUMERICAL_RANK * values[0]
         objective = cvxpy.sum_squares(
             left[:, kept].T @ problem.loss.frequencies - (values[:, None] * right)[kept] @ povm
         )
@@ -91,7 +117,7 @@ def _pose_full(problem: FullProblem) -> tuple[list[Any], Any]:
     packed = cvxpy.vstack([cvxpy.vec(cvxpy.real(each) + cvxpy.imag(each), order="C") for each in elements])
     if isinstance(problem.probes, ProductProbes):  # these states are mostly zeros; a fair baseline uses that
         kets = (problem.probes.roots(np.array([row]))[0, 0] for row in range(len(problem.probes)))
-        design = sparse.vstack([sparse.csr_array(pack(np.outer(ket, ket.conj())).round(15)[None]) for ket in kets])
+        design = sparse.vstack([sparse.csr_array(pack(np.outer(ket, ket.conj())).round(_DIGITS)[None]) for ket in kets])
     else:
         design = problem.probes.design()
     constraints: list[Any] = [sum(elements) == np.eye(dim), *(element >> 0 for element in elements)]

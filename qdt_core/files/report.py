@@ -1,0 +1,86 @@
+"""One self-contained HTML page about a result."""
+
+import base64
+import io
+import json
+import shlex
+from collections.abc import Callable
+from importlib import resources
+
+from ..problem.result import Result, fit_summary
+from ..support.atomic import PathLike, atomic_write
+from ..support.checks import InputError
+from ..support.version import VERSION
+
+_MEANINGS = {
+    "efficiency": "Chance that one photon is counted, with dark counts divided out.",
+    "dark_counts": "Chance of any count in a pulse without light.",
+    "crosstalk": "Chance that one detected photon gives two counts or more.",
+    "counts_per_photon": "Mean count over mean photon number for the weakest probes; shot noise only.",
+    "assignment_fidelity": "Chance that the whole bit string is read correctly.",
+    "error_0[": "Chance that this qubit, prepared as 0, reads 1.",
+    "error_1[": "Chance that this qubit, prepared as 1, reads 0.",
+    "crosstalk[": "Rise in the second qubit's error when the first is prepared as 1.",
+    "correlation[": "Correlation of the two qubits' errors within a shot.",
+}
+
+
+def report(result: Result, path: PathLike) -> None:
+    """Write the POVM, the fit, the figures of merit, the warnings and the settings to an HTML file."""
+    import jinja2
+
+    if result.analysis is None:
+        raise InputError("A report needs an analysed result: use qdt.fit, or qdt.analyse.")
+    families: dict[str, list[tuple[str, str]]] = {}
+    for name, estimate in result.analysis.figures.items():
+        families.setdefault(_MEANINGS["".join(name.partition("[")[:2])], []).append((name, str(estimate)))
+    template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    page = jinja2.Template(template, autoescape=True).render(
+        source=result.settings.get("file"),
+        warnings=result.analysis.warnings,
+        summary=fit_summary(result),
+        families=families,
+        pictures=_pictures(result),
+        command=_command(result),
+        settings=json.dumps({key: value for key, value in result.settings.items() if key != "file"}),
+        input_hash=result.input_hash,
+        version=VERSION,
+    )
+    with atomic_write(path) as stream:
+        stream.write(page.encode("utf-8", "replace"))
+
+
+def _pictures(result: Result) -> list[tuple[str, str, str]]:
+    """Title, caption and base64 PNG of each figure that applies."""
+    from matplotlib.figure import Figure
+
+    from .. import plots
+
+    assert result.analysis is not None
+    wanted: list[tuple[Callable[..., Figure], str, str]] = []
+    if result.analysis.kind == "qubits":
+        caption = "The assignment matrix, each qubit's errors with 95 % intervals, and their correlations."
+        fitted = "" if result.analysis.observed is not None else " The fit equals the data, so no residuals remain."
+        wanted.append((plots.readout, "Readout", caption + fitted))
+    elif result.povm.ndim == 2:
+        wanted.append((plots.povm, "POVM", "The probability of each outcome for k photons, with 95 % bands."))
+    if result.povm.ndim == 3:
+        wanted.append((plots.matrices, "POVM", "The first elements. The result file has all, with their bounds."))
+    if result.analysis.observed is not None:
+        wanted.append((plots.fit, "Data and fit", "Observed frequencies against the fitted probabilities."))
+        wanted.append((plots.residuals, "Residuals", "Observed less fitted. A black curve is shot noise alone."))
+    pictures = []
+    for draw, title, caption in wanted:
+        buffer = io.BytesIO()
+        draw(result, figure=Figure()).savefig(buffer, format="png", dpi=160)
+        pictures.append((title, caption, base64.b64encode(buffer.getvalue()).decode()))
+    return pictures
+
+
+def _command(result: Result) -> str | None:
+    if not (source := result.settings.get("file")):
+        return None
+    options = {name: source[name] for name in ("probes", "dim", "probe_sigma")}
+    options |= {name: result.settings[name] for name in ("method", "loss", "smoothing", "penalty")}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if value is not None]
+    return shlex.join(["qdt", "fit", source["name"], *flags])

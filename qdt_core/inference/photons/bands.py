@@ -1,0 +1,151 @@
+"""95 % intervals for a photon counter's POVM and figures of merit, by sampling the posterior.
+
+They are only as good as the prior, so three rules widen them where it could mislead: `_least_bands`,
+`_doubtful_rows` and `_drop_prior`. See "Photon counters" in book/error_bars.md.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...problem.experiment import Experiment
+from ...problem.losses import Likelihood
+from ...problem.penalties import faintness
+from ...problem.probe_sets import DiagonalProbes
+from ...problem.problems import DiagonalProblem
+from ...problem.result import Estimate
+from ...solvers.diagonal.costs import affordable
+from ...solvers.diagonal.windows import Windows
+from ...solvers.plan import knots_for
+from ...support.checks import Array, Matrix
+from ...support.floats import NEGLIGIBLE
+from ...support.runtime import one_thread, progress
+from ..intervals import Z, wilson
+from ..scatter import noise_scale
+from .calibration import Coupling
+from .merit import counter_figures
+from .posterior import Posterior
+from .smoothing import tune
+
+_WIDEST = 0.2  # of an interval, for its photon number to count as determined: it must at least fix the first decimal
+_BATCHES, _BATCH = 10, 40  # 400 draws give each standard deviation to 3.5 %, and batches bound the memory
+_UNSEEN_COUNTS = 3  # an event that is expected three times is missed altogether 5 % of the time
+_NUDGE = 1e-4  # times a draw: small enough that the figures respond linearly
+_NEAR_VACUUM = 0.5  # photons. A weaker probe is mostly vacuum, and so measures the first rows directly
+_MEAN_DIGITS = 3  # probes whose means agree to so many decimals count as one
+# The weaker prior has at most this share of λ, and this share of τ: it then allows steps of order one in Π.
+_WEAKER_PRIOR_DIVISOR, _FLAT_PRIOR_DIVISOR = 1000, 10
+
+
+@dataclass(eq=False)
+class Bands:
+    """`lower` and `upper` have a row for each of `rows`. `parameters` is how many the fit has used up."""
+
+    rows: Array
+    lower: Array
+    upper: Array
+    figures: dict[str, Estimate]
+    parameters: float = 0
+
+    @property
+    def undetermined(self) -> Array:
+        return (self.upper - self.lower).max(axis=1) > _WIDEST
+
+    def cover(self, name: str, *values: float) -> None:
+        """Stretch a figure's interval over `values`."""
+        value, low, high = self.figures[name]
+        self.figures[name] = Estimate(value, max(0.0, float(min(low, *values))), min(1.0, float(max(high, *values))))
+
+
+def counter_bands(experiment: Experiment, problem: DiagonalProblem, tuned: bool, povm: Array) -> Bands | None:
+    """Intervals under the likelihood and the smoothing prior. Its λ is the problem's if `tuned`, else chosen anew.
+
+    Returns None where a Newton system is out of reach.
+    """
+    probes, sigma, loss = experiment.diagonal_probes, experiment.sigma, problem.loss
+    assert isinstance(loss, Likelihood)
+    basis = knots_for(experiment, problem)
+    small = basis.restrict(problem) if basis else problem
+    if probes.dim < 2 or not affordable(small, windows := Windows.guess(small)):
+        return None
+    rows = basis.knots if basis else np.arange(probes.dim)
+    bands = _least_bands(rows, povm[rows], small.matrix.T @ loss.shots)
+    if not len(windows.rows):
+        return bands
+    with one_thread():
+        posterior = Posterior(small, windows) if tuned else tune(replace(small, smoothing=0))
+        if tuned:  # first at pure shot noise, to count the parameters; then at the scatter that they leave
+            posterior.settle(problem.smoothing, 1 / loss.mean_shots)
+            fitted_means = 0 if sigma is None else (sigma[:, None] > 0) / povm.shape[1]  # one for each such probe
+            scale = noise_scale(loss, probes.matrix @ povm, posterior.leverage() + fitted_means)
+            posterior.settle(problem.smoothing, scale)
+        bands.parameters, from_means = float(posterior.leverage(_BATCH).sum()), None
+        if sigma is not None:
+            coupling = Coupling(posterior, probes, povm, sigma)
+            from_means = coupling.draws(_BATCHES * _BATCH, posterior.scale, sigma > 0)
+            bands.parameters += float(coupling.leverage.sum())
+        _widen(bands, povm[rows], posterior, from_means, len(rows))
+        if doubtful := _doubtful_rows(probes, povm.shape[1], len(rows)):
+            weaker = min(posterior.smoothing / _WEAKER_PRIOR_DIVISOR, posterior.scale / _FLAT_PRIOR_DIVISOR)
+            posterior.settle(weaker, posterior.scale)
+            _widen(bands, povm[rows], posterior, from_means, doubtful)
+    ceilings = wilson(loss.frequencies.clip(0, 1), loss.shots[:, None])[1]
+    _drop_prior(bands, faintness(probes.matrix)[rows] > 1, small.matrix, ceilings)
+    return bands
+
+
+def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
+    """No interval is narrower than three counts among the pulses that held that many photons."""
+    half = _UNSEEN_COUNTS / np.maximum(exposure, _UNSEEN_COUNTS)
+    values = {name: float(np.clip(value, 0, 1)) for name, value in counter_figures(estimate[:2]).items()}
+    figures = {name: Estimate(value, value, value) for name, value in values.items()}
+    bands = Bands(rows, (estimate - half[:, None]).clip(0, 1), (estimate + half[:, None]).clip(0, 1), figures)
+    for name, value in values.items():
+        floor = half[0 if name == "dark_counts" else 1]
+        bands.cover(name, value - floor, value + floor)
+    return bands
+
+
+def _doubtful_rows(probes: DiagonalProbes, outcomes: int, rows: int) -> int:
+    """In how many of the first rows the data cannot tell whether the prior suits."""
+    centres = np.unique((probes.matrix @ np.arange(probes.dim)).round(_MEAN_DIGITS))
+    if len(centres) < outcomes:
+        return rows
+    return int(centres[0] + 2) if centres[0] > _NEAR_VACUUM else 0  # up to one past the weakest probe's mean
+
+
+def _widen(bands: Bands, estimate: Array, posterior: Posterior, from_means: Array | None, stop: int) -> None:
+    """In the first `stop` rows, reach 1.96 deviations from the estimate, and the posterior's centre."""
+    centre, variance, heads = posterior.path.povm, np.zeros(estimate.shape), []
+    for batch in progress(range(_BATCHES), "error bars"):
+        draws = posterior.draws(_BATCH, seed=batch)
+        full = posterior.windows.scatter(draws if from_means is None else draws + from_means[:, batch::_BATCHES])
+        variance += np.square(full).mean(axis=2) / _BATCHES
+        heads.append(full[:2].copy())
+    half = Z * np.sqrt(variance)
+    bands.lower[:stop] = np.min([bands.lower, estimate - half, centre], axis=0).clip(0, 1)[:stop]
+    bands.upper[:stop] = np.max([bands.upper, estimate + half, centre], axis=0).clip(0, 1)[:stop]
+    moved = counter_figures(centre[:2, :, None] + _NUDGE * np.concatenate(heads, axis=2))
+    for name, middle in counter_figures(centre[:2]).items():
+        value, reach = bands.figures[name].value, Z * np.sqrt(np.mean((moved[name] - middle) ** 2)) / _NUDGE
+        bands.cover(name, value - reach, value + reach, float(middle))
+
+
+def _drop_prior(bands: Bands, beyond: Array, matrix: Matrix, ceilings: Array) -> None:
+    """In undetermined rows and those `beyond` the probes, allow whatever the data do: F_ik Π_kn ≤ q_in.
+
+    `ceilings` holds the most that each q can be, D×N.
+    """
+    columns = sparse.csc_array(matrix)
+    for row in np.flatnonzero(bands.undetermined | beyond):
+        part = slice(*columns.indptr[row : row + 2])
+        limits = ceilings[columns.indices[part]] / np.maximum(columns.data[part, None], NEGLIGIBLE)
+        most = limits.min(axis=0, initial=1)
+        left_by_the_others = (1 - most.sum() + most).clip(0)
+        bands.upper[row] = np.maximum(bands.upper[row], most)
+        bands.lower[row] = np.minimum(bands.lower[row], left_by_the_others)
+    if bands.undetermined[:2].any():  # the figures rest on these two rows, so they span the corners of their bounds
+        for first, second in ((bands.lower, bands.upper), (bands.upper, bands.lower)):
+            for name, value in counter_figures(np.array([first[0], second[1]])).items():
+                bands.cover(name, *((0, 1) if name == "crosstalk" else (float(value),)))

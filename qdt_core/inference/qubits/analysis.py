@@ -1,0 +1,36 @@
+"""Basis-state probes: each row of Π is a multinomial sample of its own, so the intervals have a closed form.
+
+See "Basis-state probes" in book/error_bars.md.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.experiment import Experiment
+from ...problem.result import Analysis
+from ...support.checks import Array
+from ..intervals import wilson
+from ..scatter import NO_SHOTS, with_goodness
+from .merit import is_readout, readout_figures
+
+_ROWS_AT_ONCE = 16  # so that the work space stays small beside a POVM of many qubits
+
+
+def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
+    probes, data = experiment.diagonal_probes, experiment.data
+    assert probes.basis_states is not None
+    shots = None if data.shots is None else np.bincount(probes.basis_states, data.shots)
+    readout = is_readout(*povm.shape)
+    figures = readout_figures(povm, shots) if readout else {}
+    analysis = Analysis(kind="qubits" if readout else "general", figures=figures, shots=data.shots)
+    if shots is None:
+        return replace(analysis, warnings=(NO_SHOTS.format("there are no error bars"),))
+    lower, upper = np.empty_like(povm), np.empty_like(povm)
+    for start in range(0, len(povm), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        lower[rows], upper[rows] = wilson(povm[rows], shots[rows, None])
+    analysis = replace(analysis, lower=lower, upper=upper, rows=np.arange(len(povm)))
+    if len(probes) == probes.dim:  # no state was prepared twice, so the fit is the data itself
+        return analysis
+    return with_goodness(analysis, data, povm[probes.basis_states], povm.size - len(povm))

@@ -1,0 +1,75 @@
+"""Figures of merit of a qubit readout, with their 95 % intervals. Each is an average over the prepared states.
+
+See "Figures of merit" in docs/cli.md.
+"""
+
+import itertools
+
+import numpy as np
+
+from ...problem.result import Estimate
+from ...support.checks import Array
+from ..intervals import Z, wilson
+
+_LEAST_VARIANCE = 1e-12  # for a qubit that is never misread, whose correlations are then zero
+
+
+def is_readout(dim: int, outcomes: int) -> bool:
+    return dim == outcomes and dim.bit_count() == 1
+
+
+def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
+    """From the assignment matrix [prepared, read] of Q qubits, 2^Q × 2^Q, and the shots of each prepared state."""
+    readout = _Readout(matrix, shots)
+    qubits = range(readout.bits.shape[1])
+    figures = {"assignment_fidelity": readout.proportion(matrix.diagonal().clip(0, 1))}
+    for qubit, prepared in itertools.product(qubits, (0, 1)):
+        states = readout.bits[:, qubit] == prepared
+        figures[f"error_{prepared}[{qubit}]"] = readout.proportion(readout.wrong[:, qubit], states)
+    for victim, source in itertools.permutations(qubits, 2):
+        figures[f"crosstalk[{source},{victim}]"] = readout.crosstalk(source, victim)
+    pairs = list(itertools.combinations(qubits, 2))
+    both_read_one = matrix @ (readout.bits[:, [a for a, _ in pairs]] * readout.bits[:, [b for _, b in pairs]])
+    for (a, b), both in zip(pairs, both_read_one.T, strict=True):
+        figures[f"correlation[{a},{b}]"] = readout.correlation(a, b, both)
+    return figures
+
+
+class _Readout:
+    """For each prepared state and each qubit, 2^Q × Q: its `bits`, and the chances that it reads one, or `wrong`."""
+
+    def __init__(self, matrix: Array, shots: Array | None) -> None:
+        self.states = len(matrix)
+        self.bits = ((np.arange(self.states)[:, None] >> np.arange(self.states.bit_length() - 1)) & 1).astype(float)
+        self.per_shot = np.full(self.states, np.nan) if shots is None else 1 / shots
+        self.ones = (matrix @ self.bits).clip(0, 1)
+        self.wrong = np.where(self.bits, 1 - self.ones, self.ones)
+        self.variances = self.ones * (1 - self.ones)
+
+    def proportion(self, chances: Array, states: Array | slice = slice(None)) -> Estimate:
+        """The mean over some states. It is as precise as one proportion of all their shots, at their harmonic mean."""
+        mean = chances[states].mean()
+        low, high = wilson(np.asarray(mean), len(chances[states]) / self.per_shot[states].mean())
+        return Estimate(float(mean), float(low), float(high))
+
+    def crosstalk(self, source: int, victim: int) -> Estimate:
+        """The victim's mean error with the source prepared as 1, less that with it prepared as 0."""
+        weights = (2 * self.bits[:, source] - 1) * 2 / self.states
+        with_one_more_error = self.variances[:, victim] + self.per_shot  # so that it is never zero
+        return _normal(weights @ self.wrong[:, victim], weights**2 @ (with_one_more_error * self.per_shot))
+
+    def correlation(self, a: int, b: int, both: Array) -> Estimate:
+        """The mean covariance of two qubits' errors, over their standard deviations. `both`: that both read one."""
+        ones, variances = self.ones, self.variances
+        covariance = both - ones[:, a] * ones[:, b]
+        signs = (1 - 2 * self.bits[:, a]) * (1 - 2 * self.bits[:, b])  # for a prepared 1, reading one is no error
+        scale = max(np.sqrt(variances[:, a].mean() * variances[:, b].mean()), _LEAST_VARIANCE)
+        # A sample covariance varies by its fourth moment less its square, and here by no less than if independent.
+        independent = variances[:, a] * variances[:, b]
+        fourth_moment = independent + (1 - 2 * ones[:, a]) * (1 - 2 * ones[:, b]) * covariance
+        noise = np.maximum(fourth_moment - covariance**2, independent) @ self.per_shot / self.states**2
+        return _normal((signs * covariance).mean() / scale, noise / scale**2)
+
+
+def _normal(value: float, variance: float) -> Estimate:
+    return Estimate(float(value), float(value - Z * np.sqrt(variance)), float(value + Z * np.sqrt(variance)))

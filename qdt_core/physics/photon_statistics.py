@@ -1,0 +1,65 @@
+"""Photon-number distributions of coherent and thermal light, as rows of F."""
+
+import numpy as np
+from scipy import sparse, special
+
+from ..support.checks import Array, Matrix, check_size
+
+DENSE_DIMENSION = 512  # above this M, most of a coherent probe's row is zero, and sparse products are the quicker
+_LEAST_LOGARITHM = -200  # products of smaller entries would be subnormal, which is slow on many processors
+# A Poisson distribution holds less than 1e-17 beyond so many deviations, plus so many photons for its skew.
+_BAND_DEVIATIONS, _BAND_SKEW = 8.6, 26
+
+
+def tail(kind: str, means: Array | float, dim: int) -> Array:
+    """Probability of `dim` photons or more."""
+    if kind == "coherent":
+        return special.gammainc(dim, means)
+    return np.asarray(means / (1 + means)) ** dim
+
+
+def distributions(kind: str, means: Array, dim: int) -> Matrix:
+    """F, D×M: exp(−μ) μ^k / k! for coherent light, and μ^k / (1 + μ)^(k+1) for thermal light."""
+    if kind == "coherent" and dim > DENSE_DIMENSION:
+        return _banded_poisson(means, dim)
+    check_size(len(means) * dim, "The probe matrix F")
+    photons, mean = np.arange(dim), means[:, None]
+    logarithm = special.xlogy(photons, mean)
+    if kind == "coherent":
+        logarithm -= mean + special.gammaln(photons + 1)
+    else:
+        logarithm -= (photons + 1) * np.log1p(mean)
+    return np.exp(logarithm, out=np.zeros_like(logarithm), where=logarithm > _LEAST_LOGARITHM)
+
+
+def _banded_poisson(means: Array, dim: int) -> Matrix:
+    """Each row leaves out less than 1e-17 of its probability.
+
+    Rows follow from the ratio μ/k of neighbours, which keeps 12 digits at μ = 1e6, where
+    exp(k log μ − μ − log k!) keeps 8.
+    """
+    reach = _BAND_DEVIATIONS * np.sqrt(means)
+    starts = np.maximum(means - reach - 1, 0).astype(np.int64)
+    stops = np.where(means > 0, means + reach + _BAND_SKEW, 1).astype(np.int64)
+    pointers = np.concatenate([[0], np.cumsum(np.maximum(np.minimum(stops, dim) - starts, 0))])
+    check_size(pointers[-1], "The banded probe matrix F")
+    values, columns = np.empty(pointers[-1]), np.empty(pointers[-1], np.int32)
+    for row, (mean, start, stop) in enumerate(zip(means, starts, stops, strict=True)):
+        photons = np.arange(start, stop)
+        weights = np.ones(len(photons))
+        np.cumprod(mean / photons[1:], out=weights[1:])
+        first, last = pointers[row : row + 2]
+        values[first:last] = weights[: last - first] / weights.sum()
+        columns[first:last] = photons[: last - first]
+    return sparse.csr_array((values, columns, pointers.astype(np.int32)), shape=(len(means), dim))
+
+
+def derivative(kind: str, matrix: Matrix, means: Array, povm: Array) -> Array:
+    """d(FΠ)/dμ for each probe, D×N, with Π continued by its last row.
+
+    For coherent light it is Σ_k F[k] (Π[k+1] − Π[k]). For thermal light each term has a factor (k + 1) / (1 + μ).
+    """
+    steps = np.diff(povm, axis=0, append=povm[-1:])
+    if kind == "coherent":
+        return matrix @ steps
+    return matrix @ (np.arange(1, len(povm) + 1)[:, None] * steps) / (1 + means[:, None])

@@ -1,0 +1,1 @@
+"""The public functions that run from input to result, each as a short list of steps."""

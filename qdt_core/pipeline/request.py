@@ -1,0 +1,60 @@
+"""What the user asked of a fit, checked."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..methods import Adam, Auto, Cvxpy, Method, Stiefel
+from ..problem.losses import LOSSES
+from ..problem.penalties import PENALTIES
+from ..support.checks import InputError, check_choice, check_number
+
+METHODS: dict[str, type[Method]] = {"auto": Auto, "adam": Adam, "cvxpy": Cvxpy, "stiefel": Stiefel}
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    loss: str
+    smoothing: float | None  # None: choose it from the data
+    penalty: str
+    probe_sigma: Any
+
+    @classmethod
+    def of(cls, method: str | Method, loss: str, smoothing: float | str, penalty: str, probe_sigma: Any) -> "Request":
+        if not isinstance(method, Method):
+            check_choice(method, "method", METHODS)
+            method = METHODS[method]()
+        check_choice(penalty, "penalty", ("auto", *PENALTIES))
+        check_choice(loss, "loss", ("auto", *LOSSES))
+        if loss == "likelihood" and isinstance(method, Adam):
+            raise InputError('Adam minimises the paper\'s squares only. Use loss="squares", or method="auto".')
+        if not isinstance(smoothing, str):
+            return cls(method, loss, check_number(smoothing, "smoothing"), penalty, probe_sigma)
+        if smoothing != "auto":
+            raise InputError(f'smoothing must be a number or "auto", not {smoothing!r}.')
+        return cls(method, loss, None, penalty, probe_sigma)
+
+    @property
+    def method_name(self) -> str:
+        return type(self.method).__name__.lower()
+
+    def settings(self, probes: str) -> dict[str, Any]:
+        """As a result keeps them. `probes` is their kind."""
+        return {
+            "method": self.method_name,
+            "options": {key: _plain(value) for key, value in dataclasses.asdict(self.method).items()},
+            "loss": self.loss,
+            "smoothing": "auto" if self.smoothing is None else self.smoothing,
+            "penalty": self.penalty,
+            "probes": probes,
+            "probe_sigma": _plain(self.probe_sigma),
+        }
+
+
+def _plain(value: Any) -> Any:
+    """A setting in the form that JSON keeps."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()

@@ -1,0 +1,133 @@
+"""An experiment: probes and outcomes that have been checked against each other. Every later step starts from one."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..support.checks import Array, InputError, check_array, check_nonnegative, check_size
+from ..support.fingerprint import fingerprint
+from .frames import Frame, frame_of
+from .knots import KnotBasis, initial_knots
+from .losses import LOSSES
+from .observations import Observations, observe
+from .penalties import differences
+from .probe_sets import DiagonalProbes, FullProbes, Probes, as_probes
+from .problems import DiagonalProblem, FullProblem, Problem
+
+SUM_TOLERANCE = 0.03  # frequencies typed with two decimals can miss a sum of 1 by this much
+_HELD = 0.999  # the least share of a probe that must lie within M
+# The files of pqdts end M at the last probe's mean. Among so many rows, a few cut probes bias only the last ones.
+_CUT_FROM_DIMENSION, _MOST_CUT = 1000, 3
+_FULL_WORK_SPACE = 25  # copies of the POVM that splitting holds, most of them as Anderson's memory
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """sigma: the standard deviation of each probe's mean, or None if they are exact.
+    stated_means: the means as given. Those of `probes` differ once they have been fitted.
+    notes: doubts about the input, as sentences for the user.
+    """
+
+    probes: Probes
+    data: Observations
+    sigma: Array | None = None
+    stated_means: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, probes: Any, outcomes: Any, probe_sigma: Any = None) -> "Experiment":
+        """Check what the user gave."""
+        probes = as_probes(probes)
+        sigma, data = _check_sigma(probes, probe_sigma), observe(outcomes, len(probes))
+        notes = _check_totals(probes, data)
+        entries = probes.dim * data.frequencies.shape[1]
+        if isinstance(probes, DiagonalProbes):
+            check_size(entries, "The POVM")
+            return cls(probes, data, sigma, probes.means, notes)
+        check_size(entries * probes.dim * _FULL_WORK_SPACE, "The work space for this full POVM")
+        return cls(probes, data)
+
+    @property
+    def diagonal_probes(self) -> DiagonalProbes:
+        """The probes, for code that is only reached with a diagonal POVM."""
+        assert isinstance(self.probes, DiagonalProbes)
+        return self.probes
+
+    def at_means(self, means: Array) -> "Experiment":
+        """The same experiment, had the probes these mean photon numbers."""
+        return replace(self, probes=self.diagonal_probes.with_means(means))
+
+    def pose(self, loss: str) -> Problem:
+        """The problem without smoothing. The loss "auto" is the likelihood wherever there are counts."""
+        if loss == "auto":
+            loss = "squares" if self.data.shots is None else "likelihood"
+        if isinstance(self.probes, FullProbes):
+            return FullProblem(self.probes, LOSSES[loss](self.data))
+        return DiagonalProblem(self.probes.matrix, LOSSES[loss](self.data), differences("first", self.probes.matrix))
+
+    # These three depend on the probes alone and are costly, so the solver and the error bars share them.
+
+    @functools.cached_property
+    def knots(self) -> Array:
+        return initial_knots(self.diagonal_probes.matrix)
+
+    @functools.cached_property
+    def knot_basis(self) -> KnotBasis:
+        return KnotBasis(self.diagonal_probes.matrix, self.knots)
+
+    @functools.cached_property
+    def frame(self) -> Frame:
+        assert isinstance(self.probes, FullProbes)
+        return frame_of(self.probes)
+
+    def fingerprint(self) -> str:
+        """A hash of the probes and the data. Full probes are known by one random sum of their states."""
+        probes = self.probes
+        if isinstance(probes, DiagonalProbes):
+            described = probes.matrix if probes.means is None else probes.means
+        else:
+            described = probes.adjoint(np.random.default_rng(0).random((len(probes), 1))).round(10)
+        shots = np.empty(0) if self.data.shots is None else self.data.shots
+        return fingerprint(np.array(f"{probes.kind} {probes.dim}"), described, self.data.frequencies, shots)
+
+
+def _check_totals(probes: Probes, data: Observations) -> tuple[str, ...]:
+    """Each probe must lie within M, and its frequencies must add up. Returns the notes on what was let pass."""
+    held = probes.matrix.sum(axis=1) if isinstance(probes, DiagonalProbes) else np.ones(len(probes))
+    totals, cut = data.frequencies.sum(axis=1), held < _HELD
+    text = f"Probe {cut.argmax()} reaches past M = {probes.dim}: its row of F sums to {held[cut.argmax()]:.4g}."
+    tolerated = probes.dim >= _CUT_FROM_DIMENSION and cut.sum() <= _MOST_CUT
+    if cut.any() and not tolerated:
+        raise InputError(f"{text} Use a larger dimension, or leave that probe out.")
+    if (wrong := (np.abs(totals - 1) > SUM_TOLERANCE) & ~cut).any():
+        raise InputError(
+            f"The outcomes of probe {wrong.argmax()} sum to {totals[wrong.argmax()]:.6g}. They must be whole "
+            "counts, or frequencies that sum to 1."
+        )
+    return (f"{text} The last rows of the POVM may be biased; a larger dimension avoids that.",) if cut.any() else ()
+
+
+def _check_sigma(probes: Probes, probe_sigma: Any) -> Array | None:
+    """One standard deviation for each probe's mean, or None if all are zero."""
+    if probe_sigma is None:
+        return None
+    sigma = check_nonnegative(check_array(np.atleast_1d(probe_sigma), "probe_sigma", "D"), "probe_sigma")
+    if len(sigma) not in (1, len(probes)):
+        raise InputError(f"probe_sigma must be one number or {len(probes)}, not {len(sigma)}.")
+    if not sigma.any():
+        return None
+    if not isinstance(probes, DiagonalProbes) or probes.means is None:
+        raise InputError("probe_sigma needs coherent or thermal probes, given by their mean photon numbers.")
+    return np.broadcast_to(sigma, len(probes))
+
+
+def incompleteness(probes: Probes) -> tuple[str, ...]:
+    """A note if the probes cannot fix a full POVM."""
+    if not isinstance(probes, FullProbes) or probes.rank == probes.dim**2:
+        return ()
+    return (
+        f"The probes are not tomographically complete: they have rank {probes.rank}, and M² = {probes.dim**2}. "
+        "Many POVMs fit equally well. Add probes, or lower M.",
+    )

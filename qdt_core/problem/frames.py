@@ -1,0 +1,99 @@
+"""The probes as a linear map, in the coordinates where it is best conditioned.
+
+Writing E = T X T with T = (Σ ρ_i)^(−1/2) keeps the positive cone and evens out the probes. A frame
+works on X, packed into real vectors, and knows the eigenvectors of its own Gram operator.
+See "Splitting" in book/solvers.md.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..support.checks import Array
+from ..support.floats import TINY
+from ..support.hermitian import pack, spectral, unpack
+from ..support.kronecker import deinterleave, interleave, kronecker_apply
+from .probe_sets import FullProbes, ProductProbes
+
+_LEAST_WEIGHT = 1e-3  # added to the eigenvalues of Σ ρ_i over the largest, so that T stays tame where no probe reaches
+_ROUNDING = 1e-13  # a singular value this far below the largest is zero
+
+
+class Frame(ABC):
+    """The map is U diag(values) Vᵀ. "Modes" are coordinates along V, N×M². `transform` is T, M×M."""
+
+    transform: Array
+    values: Array
+
+    @abstractmethod
+    def to_modes(self, elements: Array) -> Array: ...
+
+    @abstractmethod
+    def from_modes(self, modes: Array) -> Array: ...
+
+    @abstractmethod
+    def to_probes(self, modes: Array) -> Array:
+        """Multiply by U, giving N×D."""
+
+    @abstractmethod
+    def from_probes(self, weights: Array) -> Array:
+        """Multiply N×D weights by Uᵀ."""
+
+    @property
+    def condition(self) -> float:
+        return float(self.values.max() / max(self.values.min(), TINY))
+
+
+def _decompose(design: Array) -> tuple[Array, Array, Array, Array]:
+    """T, and the SVD of the whitened design with one mode for each of the M² coordinates."""
+    states = unpack(design)
+    transform = spectral(states.sum(axis=0), lambda values: (values / values[-1] + _LEAST_WEIGHT) ** -0.5)
+    count, size = design.shape
+    whitened = np.vstack([pack(transform @ states @ transform), np.zeros((max(size - count, 0), size))])
+    left, values, right = np.linalg.svd(whitened, full_matrices=False)
+    return transform, left[:count], np.where(values > _ROUNDING * values[0], values, 0), right
+
+
+class DenseFrame(Frame):
+    def __init__(self, probes: FullProbes) -> None:
+        self.transform, self.left, self.values, self.right = _decompose(probes.design())
+
+    def to_modes(self, elements: Array) -> Array:
+        return pack(elements) @ self.right.T
+
+    def from_modes(self, modes: Array) -> Array:
+        return unpack(modes @ self.right)
+
+    def to_probes(self, modes: Array) -> Array:
+        return modes @ self.left.T
+
+    def from_probes(self, weights: Array) -> Array:
+        return weights @ self.left
+
+
+class ProductFrame(Frame):
+    """Every operator is a Kronecker power of the one-qubit frame's."""
+
+    def __init__(self, probes: ProductProbes) -> None:
+        self.qubits, self.order, self.inverse = probes.qubits, probes.order, probes.inverse
+        transform, self.left, values, right = _decompose(ProductProbes(probes.factor, 1).design())
+        self.right = unpack(right).reshape(4, 4)
+        self.transform = functools.reduce(np.kron, [transform] * self.qubits)
+        self.values = functools.reduce(np.kron, [values] * self.qubits)
+
+    def to_modes(self, elements: Array) -> Array:
+        return kronecker_apply(self.right.conj(), self.qubits, interleave(elements)).real
+
+    def from_modes(self, modes: Array) -> Array:
+        return deinterleave(kronecker_apply(self.right.T, self.qubits, modes))
+
+    def to_probes(self, modes: Array) -> Array:
+        return kronecker_apply(self.left, self.qubits, modes)[:, self.order]
+
+    def from_probes(self, weights: Array) -> Array:
+        return kronecker_apply(self.left.T, self.qubits, weights[:, self.inverse])
+
+
+def frame_of(probes: FullProbes) -> Frame:
+    return ProductFrame(probes) if isinstance(probes, ProductProbes) else DenseFrame(probes)

@@ -1,0 +1,247 @@
+"""The probe-set types: each maps a POVM to outcome probabilities."""
+
+import functools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..physics import photon_statistics as statistics
+from ..support.checks import Array, InputError, Matrix, check_array, check_nonnegative, check_size
+from ..support.floats import TINY
+from ..support.hermitian import dagger, pack, unpack
+from ..support.kronecker import deinterleave, interleave, kronecker_apply
+
+_PAULI_KETS = {"0": (1, 0), "1": (0, 1), "+": (1, 1), "-": (1, -1), "r": (1, 1j), "l": (1, -1j)}
+_SUM_TOLERANCE = 1e-3  # a probe typed with four digits can miss a total of 1 by this much
+_SINGLE_PRECISION = 1e-6  # the faults that a density matrix has if it was kept as float32
+_ROUNDING = 1e-13  # an eigenvalue below this is zero
+_LETTER_DIGITS = 8  # one-qubit states that agree to so many decimals are the same
+_PRODUCT_ERROR = 1e-11  # a product set stands in for the states only if it gives their probabilities to rounding
+_LEAST_PRODUCT_QUBITS = 3  # with fewer, the dense maps are as quick
+
+
+@dataclass(frozen=True, eq=False)
+class DiagonalProbes:
+    """Probes known by their diagonals. They ask for a diagonal POVM."""
+
+    matrix: Matrix
+    kind: str = "matrix"
+    means: Array | None = None
+
+    def __len__(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def dim(self) -> int:
+        return int(self.matrix.shape[1])
+
+    def probabilities(self, povm: Array) -> Array:
+        return self.matrix @ povm
+
+    def with_means(self, means: Array) -> "DiagonalProbes":
+        """The same kind of light at other means. Each probe keeps its probability within M."""
+        matrix = statistics.distributions(self.kind, means, self.dim)
+        scale = self.matrix.sum(axis=1) / np.maximum(matrix.sum(axis=1), TINY)
+        return DiagonalProbes(sparse.diags_array(scale).tocsr() @ matrix, self.kind, means)
+
+    @functools.cached_property
+    def basis_states(self) -> Array | None:
+        """The state each probe prepares, if all are basis states and none is left out."""
+        if len(self) < self.dim or (self.matrix != 0).sum() != len(self):
+            return None
+        if not (self.matrix.sum(axis=1) == 1).all():
+            return None
+        states = np.rint(self.matrix @ np.arange(self.dim)).astype(int)
+        return states if len(np.unique(states)) == self.dim else None
+
+    @property
+    def near_basis(self) -> bool:
+        """Whether a bare F looks like imperfect basis states of qubits, whose neighbours mean nothing."""
+        square = len(self) == self.dim and self.dim.bit_count() == 1
+        mostly_its_own_state = square and bool((2 * self.matrix.diagonal() > 1).all())
+        return self.kind == "matrix" and mostly_its_own_state
+
+
+class FullProbes(ABC):
+    """Probes known as quantum states. They ask for a full POVM."""
+
+    kind = "states"
+    dim: int
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def probabilities(self, povm: Array) -> Array:
+        """Tr[ρ_i E_n], D×N."""
+
+    @abstractmethod
+    def adjoint(self, weights: Array) -> Array:
+        """Σ_i weights[i, n] ρ_i, N×M×M."""
+
+    @abstractmethod
+    def roots(self, rows: Array) -> Array:
+        """Vectors ψ with ρ_i = Σ_r |ψ_ir⟩⟨ψ_ir| for the chosen probes, len(rows)×R×M."""
+
+    def design(self) -> Array:
+        """The D×M² real matrix that takes a packed element to its probabilities."""
+        check_size(len(self) * self.dim**2, "The matrix of all probe states")
+        roots = self.roots(np.arange(len(self)))
+        return pack(roots.swapaxes(1, 2) @ roots.conj())
+
+    @functools.cached_property
+    def rank(self) -> int:
+        """Dimension of the span of the probes; M² if they are tomographically complete."""
+        return int(np.linalg.matrix_rank(self.design()))
+
+
+class KetProbes(FullProbes):
+    def __init__(self, kets: Array) -> None:
+        self.kets, self.dim = kets, kets.shape[1]
+
+    def __len__(self) -> int:
+        return len(self.kets)
+
+    def probabilities(self, povm: Array) -> Array:
+        return np.einsum("ndm,dm->dn", self.kets.conj() @ povm, self.kets).real
+
+    def adjoint(self, weights: Array) -> Array:
+        return np.stack([(self.kets.T * column) @ self.kets.conj() for column in weights.T])
+
+    def roots(self, rows: Array) -> Array:
+        return self.kets[rows, None, :]
+
+
+class DensityProbes(FullProbes):
+    def __init__(self, states: Array) -> None:
+        self.states, self.dim = states, states.shape[1]
+        self._design = pack(states)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def probabilities(self, povm: Array) -> Array:
+        return self._design @ pack(povm).T
+
+    def adjoint(self, weights: Array) -> Array:
+        return unpack(weights.T @ self._design)
+
+    def design(self) -> Array:
+        return self._design
+
+    def roots(self, rows: Array) -> Array:
+        values, vectors = np.linalg.eigh(self.states[rows])
+        roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None, :]).swapaxes(1, 2)
+        return roots[:, values.max(axis=0) > _ROUNDING]
+
+
+class ProductProbes(FullProbes):
+    """Every product of a few one-qubit kets. Qubit 0 varies fastest, unless `order` lists the products."""
+
+    kind = "pauli"
+
+    def __init__(self, factor: Array, qubits: int, order: Array | None = None) -> None:
+        self.factor, self.qubits, self.dim = factor, qubits, 2**qubits
+        self.order: Any = slice(None) if order is None else order
+        self.inverse: Any = slice(None) if order is None else np.argsort(order)
+        self._map = np.einsum("sa,sb->sab", factor.conj(), factor).reshape(-1, 4)
+
+    def __len__(self) -> int:
+        return len(self.factor) ** self.qubits
+
+    @functools.cached_property
+    def rank(self) -> int:
+        return int(np.linalg.matrix_rank(self._map)) ** self.qubits
+
+    def probabilities(self, povm: Array) -> Array:
+        return kronecker_apply(self._map, self.qubits, interleave(povm)).real.T[self.order]
+
+    def adjoint(self, weights: Array) -> Array:
+        return deinterleave(kronecker_apply(dagger(self._map), self.qubits, weights[self.inverse].T))
+
+    def roots(self, rows: Array) -> Array:
+        kets = np.ones((len(rows), 1), complex)
+        for digit in np.unravel_index(np.arange(len(self))[self.order][rows], (len(self.factor),) * self.qubits):
+            kets = (kets[:, :, None] * self.factor[digit][:, None, :]).reshape(len(rows), -1)
+        return kets[:, None, :]
+
+    @classmethod
+    def find_in(cls, states: Array) -> "ProductProbes | None":
+        """The product set that these density matrices spell out, in any order, if they do.
+
+        Each state's one-qubit marginals give its letters. One random element then checks the whole guess.
+        """
+        count, dim = states.shape[:2]
+        qubits = dim.bit_length() - 1
+        if qubits < _LEAST_PRODUCT_QUBITS or dim != 2**qubits:
+            return None
+        letters = round(count ** (1 / qubits))
+        if letters**qubits != count:
+            return None
+        splits = [(2**place, 2, dim // 2 ** (place + 1)) for place in range(qubits)]
+        singles = np.array([np.einsum("dlarlbr->dab", states.reshape(count, *split, *split)) for split in splits])
+        singles = singles.reshape(-1, 2, 2)
+        _, first, digits = np.unique(
+            pack(singles).round(_LETTER_DIGITS) + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        if len(first) != letters:
+            return None
+        order = letters ** np.arange(qubits)[::-1] @ digits.reshape(qubits, count)
+        found = cls(np.linalg.eigh(singles[first])[1][:, :, -1], qubits, order)
+        witness = unpack(np.random.default_rng(0).standard_normal((1, dim**2)))
+        error = found.probabilities(witness)[:, 0] - states.reshape(count, -1) @ witness[0].T.ravel()
+        return found if len(np.unique(order)) == count and np.abs(error).max() < _PRODUCT_ERROR else None
+
+
+def pauli_product(labels: str, qubits: int) -> ProductProbes:
+    factor = np.array([_PAULI_KETS[label] for label in labels], complex)
+    return ProductProbes(factor / np.linalg.norm(factor, axis=1, keepdims=True), qubits)
+
+
+Probes = DiagonalProbes | FullProbes
+
+
+def as_probes(probes: Any) -> Probes:
+    """Accept a probe set, a dense or sparse F, or a stack of density matrices."""
+    if isinstance(probes, Probes):
+        return probes
+    if sparse.issparse(probes):
+        if probes.ndim != 2 or 0 in probes.shape:
+            raise InputError(f"probes must have shape D×M, but has shape {probes.shape}.")
+        matrix = sparse.csr_array(probes)
+        if matrix.nnz:
+            check_nonnegative(check_array(matrix.data, "probes.data", "K"), "probes.data")
+        return _checked_matrix(matrix.astype(float, copy=False))
+    array = check_array(probes, "probes", "D×M", "D×M×M", complex_ok=True)
+    if array.ndim == 3:
+        states = array.astype(complex, copy=False)
+        return ProductProbes.find_in(states) or _checked_states(states)
+    if np.iscomplexobj(array):
+        raise InputError("A D×M matrix F must be real. For state vectors, pass qdt.probes.kets(array).")
+    return _checked_matrix(check_nonnegative(array, "probes"))
+
+
+def _checked_matrix(matrix: Matrix) -> DiagonalProbes:
+    totals = matrix.sum(axis=1)
+    if (bad := (totals > 1 + _SUM_TOLERANCE) | (totals == 0)).any():
+        raise InputError(
+            f"Row {bad.argmax()} of F sums to {totals[bad.argmax()]:.6g}. Each row must be the probability "
+            "distribution of one probe, within the dimension M."
+        )
+    return DiagonalProbes(matrix)
+
+
+def _checked_states(states: Array) -> DensityProbes:
+    faults = {
+        "is not Hermitian": np.abs(states - dagger(states)).max(axis=(1, 2)) > _SINGLE_PRECISION,
+        "does not have trace 1; if it reaches past M, raise M": np.abs(np.einsum("dii->d", states) - 1)
+        > _SUM_TOLERANCE,
+        "has a negative eigenvalue": np.linalg.eigvalsh(states)[:, 0] < -_SINGLE_PRECISION,
+    }
+    for fault, bad in faults.items():
+        if bad.any():
+            raise InputError(f"Density matrix {bad.argmax()} {fault}.")
+    return DensityProbes((states + dagger(states)) / 2)

@@ -1,0 +1,41 @@
+"""Adam on several processes: join them, and sum over them."""
+
+import contextlib
+import datetime
+import os
+from collections.abc import Iterator
+
+import torch
+import torch.distributed as distributed
+
+from ...support.checks import InputError
+
+
+@contextlib.contextmanager
+def process_group(wanted: bool, where: torch.device, timeout: float) -> Iterator[tuple[int, int]]:
+    """Yield this process's rank and the number of processes, joining the group that torchrun set up."""
+    ours = wanted and not distributed.is_initialized()
+    if ours:
+        if "RANK" not in os.environ:
+            raise InputError("distributed=True needs a launcher: torchrun --nproc-per-node 2 script.py")
+        if where.type == "cuda":
+            torch.cuda.set_device(where)
+            # By default, NCCL's watchdog aborts the process at a timeout. With this, `wait` raises an error instead.
+            os.environ.setdefault("TORCH_NCCL_BLOCKING_WAIT", "1")
+        backend = "nccl" if where.type == "cuda" else "gloo"
+        distributed.init_process_group(backend, timeout=datetime.timedelta(seconds=timeout))
+    try:
+        yield (distributed.get_rank(), distributed.get_world_size()) if wanted else (0, 1)
+    finally:
+        if ours:
+            distributed.destroy_process_group()
+
+
+def sum_over_processes(tensor: torch.Tensor) -> None:
+    try:
+        distributed.all_reduce(tensor, async_op=True).wait()  # NCCL checks the timeout only in an explicit wait
+    except RuntimeError as error:
+        raise RuntimeError(
+            "Another process of this run stopped answering, or could not be reached. Start the run again; with a "
+            "checkpoint it resumes."
+        ) from error

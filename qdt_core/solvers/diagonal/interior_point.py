@@ -1,0 +1,91 @@
+"""The primal–dual interior-point method for diagonal POVMs: follow the central path until the gap is small.
+
+See "The barrier problem" and "Windows" in book/solvers.md.
+"""
+
+import itertools
+
+import numpy as np
+
+from ...problem.problems import DiagonalProblem, Solution, linear_gap
+from ...support.checks import Array
+from ...support.runtime import one_thread, progress
+from .central_path import CentralPath
+from .windows import Windows
+
+MAX_ITERATIONS = 200  # ten to thirty are usual, for each set of windows
+_WIDENINGS = 2  # after so many, the guess was no use, and all entries are set free
+_WORTH_CERTIFYING = 10  # the gap is close to Σ x·s, so it is not worked out while that is this many times the goal
+_MARGIN = 5  # aim this many times below the goal. It costs about one step, and the final check then passes
+# Where the data fit exactly, the POVM still sharpens far below the absolute tolerance. So go this much further there.
+_EXACT_DATA_MARGIN = 20
+_REAL_GAIN = 0.7  # a sound step cuts the gap several times. One that leaves more than this share has met rounding
+_PATIENCE = 6  # steps without such a gain, before giving up on a goal that is not yet met
+_ROUNDING_FLOOR = 1e-25  # of Σ x·s. Below it, s/x overflows the precision of the Newton system
+
+
+def solve(
+    problem: DiagonalProblem, tolerance: float, max_iterations: int | None = None, windows: Windows | None = None
+) -> Solution:
+    """Solve within the windows, widening them until the gap of the whole problem is within tolerance."""
+    windows, limit = windows or Windows.guess(problem), max_iterations or MAX_ITERATIONS
+    history: list[float] = []
+    with one_thread():
+        for widenings in itertools.count():
+            povm, slope = _follow(problem, windows, tolerance, limit, history)
+            objective, slack, gradient = problem.tangent(povm, slope)
+            gap = min(slack + linear_gap(povm, gradient), objective)
+            solution = Solution(povm, objective, gap, len(history), "interior point", np.array(history), slope=slope)
+            best_inside = np.where(windows.allowed, gradient, np.inf).min(axis=1, keepdims=True)
+            wanted = gradient < best_inside  # entries held at zero that would lower the objective
+            if solution.meets(problem.loss, tolerance) or not wanted.any() or len(history) >= limit:
+                break
+            windows = windows.widened(wanted) if widenings < _WIDENINGS else Windows(np.ones_like(wanted))
+    return solution
+
+
+class _Progress:
+    """The best certified point so far, and how long ago the gap last fell."""
+
+    def __init__(self, povm: Array) -> None:
+        self.best: tuple[Array, Array | None] = (povm, None)
+        self.gap, self.gap_inside, self.idle_steps = np.inf, np.inf, 0
+
+    def certify(self, path: CentralPath, barrier_is_small: bool) -> float:
+        self.gap_inside, gap, slope = path.gaps()
+        idle = barrier_is_small and gap > _REAL_GAIN * self.gap
+        self.idle_steps = self.idle_steps + 1 if idle else 0
+        if gap < self.gap:
+            self.best, self.gap = (path.povm, slope), gap
+        return gap
+
+    def has_stalled(self, goal: float) -> bool:
+        """Once the goal is met, or only wider windows could meet it, one idle step is enough."""
+        nothing_at_stake = min(self.gap_inside, self.gap) < goal
+        return self.idle_steps >= (1 if nothing_at_stake else _PATIENCE)
+
+
+def _follow(
+    problem: DiagonalProblem, windows: Windows, tolerance: float, limit: int, history: list[float]
+) -> tuple[Array, Array | None]:
+    """The best POVM within the windows, and the slope that certifies it. Each step's objective joins `history`."""
+    if not len(windows.rows):
+        return windows.fixed, None
+    path = CentralPath(problem, windows)
+    record = _Progress(path.povm)
+    steps = itertools.islice(itertools.count(), limit - len(history))  # without a length, as the limit is seldom met
+    for _ in progress(steps, "interior point"):
+        try:
+            path.step()
+        except np.linalg.LinAlgError:
+            break
+        history.append(path.objective)
+        complementarity, goal = path.barrier * len(path.x), problem.loss.tolerance(path.objective, tolerance)
+        if complementarity > _WORTH_CERTIFYING * goal:
+            record.best = (path.povm, None)
+            continue
+        gap = record.certify(path, barrier_is_small=complementarity < goal)
+        aim = min(goal, max(tolerance * path.objective, goal / _EXACT_DATA_MARGIN)) / _MARGIN
+        if gap < aim or record.has_stalled(goal) or complementarity < _ROUNDING_FLOOR:
+            break
+    return record.best

@@ -1,0 +1,113 @@
+"""The gap of the full problem at a POVM that was solved on knots, in O(M) memory.
+
+The tangent plane at such a POVM proves little, since the penalty's gradient spikes at every knot. A
+better dual point exists. Given a slope for the loss and multipliers ν for the row sums, the outcomes
+separate, and each one's best multipliers s ≥ 0 are the increments of an isotonic regression of the
+running sum of its gradient. Any slope and any ν give a valid bound; the choices here make it tight.
+
+With c the running sum of Fᵀy − ν, z that of s, and z° = 2λω (Π[k+1] − Π[k]), all of length M for each outcome,
+
+    gap = slack + Σ s Π + Σ (c − z − z°)² / (4λω).
+
+See "The certificate on knots" in book/solvers.md.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ...problem.knots import KnotBasis
+from ...problem.losses import Likelihood
+from ...problem.penalties import slope_weights
+from ...problem.problems import DiagonalProblem, Solution
+from ...support.checks import Array
+from ...support.floats import TINY
+
+_DEEPEST_DIP = 0.99  # of the way from a slope up to its weight w, beyond which no tangent exists
+_NEARBY_INTERVALS = 2  # on either side of a probe's centre: about as far as it reaches
+_LIFT_MUST_SAVE = 2000  # the two costs below are known only up to large factors. It affects only how tight the gap is
+
+
+class _Certificate:
+    """`values` is the POVM at the K knots, K×N. `shares` gathers each of the K − 1 intervals' part of the gap."""
+
+    def __init__(self, full: DiagonalProblem, basis: KnotBasis, values: Array, slope: Array | None) -> None:
+        self.full, self.basis, self.values, problem = full, basis, values, basis.restrict(full)
+        self.transposed, weights = full.matrix.T, slope_weights(full.penalty, full.matrix)
+        self.starts, self.lengths = basis.knots[:-1], np.diff(basis.knots)
+        self.predicted = problem.matrix @ values
+        self.slope = problem.loss.slope(self.predicted) if slope is None else slope.copy()
+        self.stiffness, self.softness = 2 * problem.smoothing * weights, 1 / weights
+        # ν is the part of the gradient that all outcomes share, plus a rest that is linear between the knots and
+        # gives the multipliers of the small problem there.
+        common = (self.predicted * self.slope).sum(axis=1)
+        at_knots = problem.tangent(values, self.slope)[2].min(axis=1) - problem.matrix.T @ common
+        overlap = basis.hats.T @ basis.hats
+        spread = linalg.solveh_banded([np.append(0, overlap.diagonal(1)), overlap.diagonal()], at_knots)
+        self.multipliers = self.transposed @ common + basis.hats @ spread
+        self.shares = np.zeros(len(self.lengths))
+        if isinstance(problem.loss, Likelihood):
+            self.weights = problem.loss.weights[:, 0]
+            self.ceiling = self.transposed @ self.weights - self.multipliers
+            centres = problem.matrix @ basis.knots / problem.matrix.sum(axis=1)
+            self.nearest = np.clip(np.searchsorted(basis.knots, centres) - 1, 0, len(self.lengths) - 1)
+
+    def load(self, group: list[int]) -> Array:
+        """The loss's gradient less ν, over all rows, for a group of identical outcomes."""
+        load = self.transposed @ self.slope[:, group[0]] - self.multipliers
+        if isinstance(self.full.loss, Likelihood) and (lift := self._lift(group[0], load)).any():
+            self.slope[:, group] += lift[:, None]
+            self.shares += np.bincount(self.nearest, lift * self.predicted[:, group[0]], len(self.shares))
+            load += self.transposed @ lift
+        return load
+
+    def _lift(self, outcome: int, load: Array) -> Array:
+        """Raise the slope for rare outcomes, so that the load stops dipping below zero between knots.
+
+        Raising by δ adds about δ·q to the gap. Leaving the dip adds about δ² times length over stiffness.
+        """
+        pull = np.maximum(self.ceiling - load, TINY)
+        dips = np.maximum.reduceat((-load / pull)[:-1], self.starts).clip(0, _DEEPEST_DIP)
+        nearby = np.clip(
+            np.add.outer(self.nearest, np.arange(-_NEARBY_INTERVALS, _NEARBY_INTERVALS + 1)), 0, len(dips) - 1
+        )
+        lift = dips[nearby].max(axis=1) * (self.weights - self.slope[:, outcome])
+        stiffness = (self.stiffness[self.starts] / self.lengths)[self.nearest]
+        return np.where(self.predicted[:, outcome] * stiffness < lift / _LIFT_MUST_SAVE, lift, 0)
+
+    def smoothed(self, groups: list[list[int]]) -> float:
+        """The gap less the slack at λ > 0. In the terms above, `running` is c and `rising` is z."""
+        from scipy.optimize import isotonic_regression
+
+        total = 0.0
+        for group in groups:
+            running, column = np.cumsum(self.load(group)), self.values[:, group[0]]
+            rising = isotonic_regression(running[:-1], weights=self.softness).x.clip(0, max(running[-1], 0))
+            rises = np.repeat(np.diff(column) / self.lengths, self.lengths)
+            mismatch = running[:-1] - rising - self.stiffness * rises
+            excess = np.add.reduceat(mismatch**2 * self.softness, self.starts) / (4 * self.full.smoothing)
+            self.shares += len(group) * excess
+            # Σ s·Π, summed by parts, and the price of a last multiplier that is negative.
+            products = max(running[-1], 0) * column[-1] - rising @ rises - min(running[-1], 0)
+            total += len(group) * (max(products, 0) + excess.sum())
+        return total
+
+    def unsmoothed(self, groups: list[list[int]]) -> float:
+        """The same at λ = 0, where it is Σ Π⊙G − Σ_rows min G, one outcome at a time."""
+        lowest, mean = np.full(self.full.shape[0], np.inf), np.zeros(self.full.shape[0])
+        for group in groups:
+            load = self.load(group)
+            lowest = np.minimum(lowest, load)
+            mean += len(group) * load * (self.basis.hats @ self.values[:, group[0]])
+        self.shares += np.add.reduceat(mean - lowest, self.starts)
+        return float((mean - lowest).sum())
+
+
+def full_gap(problem: DiagonalProblem, basis: KnotBasis, solution: Solution) -> tuple[float, Array]:
+    """The gap at Π = Φ·solution.povm, and each knot interval's share of it."""
+    certificate = _Certificate(problem, basis, solution.povm, solution.slope)
+    alike: dict[bytes, list[int]] = {}  # all outcomes never seen are copies of each other
+    for outcome, column in enumerate(np.vstack([solution.povm, certificate.slope]).T):
+        alike.setdefault(column.tobytes(), []).append(outcome)
+    bound = certificate.smoothed if problem.smoothing else certificate.unsmoothed
+    gap = bound(list(alike.values())) + problem.loss.slack(certificate.predicted, certificate.slope)
+    return min(solution.objective, gap), certificate.shares

@@ -1,0 +1,140 @@
+"""The Newton system where F is banded: each K_n is block tridiagonal, and all outcomes advance together.
+
+The inverses decay away from the diagonal, so the Schur complement is banded too, to rounding. Time and
+memory then grow linearly with the number of rows. See "A million photons" in book/solvers.md.
+
+Cut the rows into blocks, with A_i the part of K_n within block i and B_i that towards block i + 1. Eliminating from
+the top gives the pivots S_i = A_i − B_(i−1)ᵀ S_(i−1)⁻¹ B_(i−1). Each block keeps `inverse` = S_i⁻¹ and
+`coupling` = S_i⁻¹ B_i, stacked over the outcomes in use there: outcomes × size × size.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ...problem.problems import DiagonalProblem
+from ...support.checks import Array, Matrix
+from .newton import SCHUR_RIDGE_DIVISOR, NewtonSystem
+from .windows import Windows
+
+_HELD = 1e40  # the diagonal of an entry that is not an unknown: so stiff that it does not move
+_SIGNIFICANT = 1e-11  # of the largest entry of F. Smaller ones would widen the band, and change a step by no more
+_SMALLEST_BLOCK = 8  # rows; below this, the calls into NumPy cost more than the arithmetic
+_ROUNDING = 1e-16  # an entry of the Schur complement this far below its diagonal lies outside the band
+_LEAST_SCALE = 1e-15  # for a row without unknowns, whose diagonal is zero
+
+
+def _significant(matrix: Matrix) -> Matrix:
+    """Drop entries too small to steer a step. Gradients still use all of F."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.data[matrix.data < _SIGNIFICANT * matrix.data.max()] = 0
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+def block_edges(matrix: Matrix) -> Array:
+    """Cut the rows of Π into blocks, so that no probe touches more than two."""
+    matrix = _significant(matrix)
+    dim, filled = matrix.shape[1], np.diff(matrix.indptr) > 0
+    reach = np.zeros(dim, int)  # the last row touched by any probe that starts at this row or before
+    np.maximum.at(reach, matrix.indices[matrix.indptr[:-1][filled]], matrix.indices[matrix.indptr[1:][filled] - 1])
+    reach = np.maximum.accumulate(reach)
+    edges = [0, min(max(reach[0] + 1, _SMALLEST_BLOCK), dim)]
+    while edges[-1] < dim:
+        edges.append(min(max(reach[edges[-1] - 1] + 1, edges[-1] + _SMALLEST_BLOCK), dim))
+    return np.array(edges)
+
+
+class _Block:
+    """The rows of one block: their part of the Hessian, towards themselves and the next block."""
+
+    def __init__(self, rows: slice, stop: int, matrix: Matrix, stiffness: Matrix, free: Array) -> None:
+        self.rows, self.size = rows, rows.stop - rows.start
+        used = np.flatnonzero(free[rows].any(axis=0))
+        self.outcomes = slice(used[0], used[-1] + 1) if len(used) else slice(0, 0)
+        self.probes = np.unique(matrix.indices[matrix.indptr[rows.start] : matrix.indptr[rows.stop]])
+        self.matrix = matrix[:, rows.start : stop].toarray()[self.probes]
+        self.gram = self.matrix[:, : self.size].T @ self.matrix
+        self.stiffness = stiffness[rows, rows.start : stop].toarray()
+        self.inverse = self.coupling = np.empty(0)
+
+    def hessian(self, weights: Array | float, smoothing: float) -> Array:
+        if not isinstance(weights, np.ndarray):
+            count = self.outcomes.stop - self.outcomes.start
+            return np.repeat((weights * self.gram + smoothing * self.stiffness)[None], count, axis=0)
+        scaled = weights[self.probes, self.outcomes].T[:, None, :] * self.matrix[:, : self.size].T
+        return scaled @ self.matrix + smoothing * self.stiffness
+
+
+class BandedNewton(NewtonSystem):
+    def __init__(self, problem: DiagonalProblem, windows: Windows, edges: Array) -> None:
+        super().__init__(windows)
+        matrix = _significant(problem.matrix).tocsc()
+        stiffness = (2 * problem.differences.T @ problem.differences).tocsr()
+        stops = [*edges[2:], edges[-1]]
+        self.blocks = [
+            _Block(slice(*pair), stop, matrix, stiffness, windows.free)
+            for pair, stop in zip(itertools.pairwise(edges), stops, strict=True)
+        ]
+
+    def _factor(self, weights: Array | float, smoothing: float, diagonal: Array, ridge: float) -> None:
+        diagonals = np.where(self.windows.free, self.windows.scatter(diagonal), _HELD).T
+        carried = np.zeros((len(diagonals), self.blocks[0].size, self.blocks[0].size))
+        self.log_determinant = 0.0
+        for block in self.blocks:
+            hessian = block.hessian(weights, smoothing)
+            own, onward = hessian[:, :, : block.size], hessian[:, :, block.size :]
+            entries = np.einsum("nkk->nk", own)
+            entries += ridge * entries + diagonals[block.outcomes, block.rows]
+            root = np.linalg.inv(np.linalg.cholesky(own - carried[block.outcomes]))
+            self.log_determinant -= 2 * float(np.log(np.einsum("nkk->nk", root)).sum())
+            half = root @ onward
+            block.inverse, block.coupling = root.mT @ root, root.mT @ half
+            carried = np.zeros((len(diagonals), half.shape[2], half.shape[2]))
+            carried[block.outcomes] = half.mT @ half
+        band = self._schur_band()
+        band[0] = band[0] * (1 + ridge / SCHUR_RIDGE_DIVISOR) + ~self.windows.free.any(axis=1)
+        self.schur = linalg.cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False)
+        self.log_determinant += 2 * float(np.log(self.schur[0]).sum())
+
+    def _schur_band(self) -> Array:
+        """Sum the inverses from the last block up: block row i is −coupling_i times block row i + 1."""
+        dim, outcomes = self.windows.free.shape
+        below, sums, scale = np.zeros((outcomes, 0, 0)), [], np.zeros(dim)
+        for block in reversed(self.blocks):
+            size, start = block.size, block.rows.start
+            beside = -block.coupling @ below[block.outcomes]
+            own = block.inverse - beside[:, :, : below.shape[1]] @ block.coupling.mT
+            total = np.hstack([own.sum(axis=0), beside.sum(axis=0)])
+            scale[block.rows] = np.sqrt(np.abs(total.diagonal())) + _LEAST_SCALE
+            relative = np.abs(total) / np.outer(scale[block.rows], scale[start : start + total.shape[1]])
+            width = max(size, int(np.flatnonzero(relative.max(axis=0) > _ROUNDING).max(initial=0)) + 1)
+            below = np.zeros((outcomes, size, width))
+            below[block.outcomes, :, :size] = own
+            below[block.outcomes, :, size:] = beside[:, :, : width - size]
+            sums.append((start, total[:, :width]))
+        band = np.zeros((max(total.shape[1] for _, total in sums), dim), order="F")
+        for start, total in sums:
+            for offset, row in enumerate(total):
+                band[: len(row) - offset, start + offset] = row[offset:]
+        return band
+
+    def _invert_blocks(self, right: Array) -> Array:
+        windows = self.windows
+        work = np.zeros((*windows.free.shape[::-1], right.size // len(right)))
+        work[windows.columns, windows.rows] = right.reshape(len(right), -1)
+        # Eliminate from the top down, and then substitute from the bottom up.
+        onward = [block.rows for block in self.blocks[1:]] + [slice(0, 0)]
+        for block, rows in zip(self.blocks, onward, strict=True):
+            work[block.outcomes, rows] -= block.coupling.mT @ work[block.outcomes, block.rows]
+        solution = np.zeros_like(work)
+        for block, rows in zip(self.blocks[::-1], onward[::-1], strict=True):
+            solution[block.outcomes, block.rows] = (
+                block.inverse @ work[block.outcomes, block.rows] - block.coupling @ solution[block.outcomes, rows]
+            )
+        return solution[windows.columns, windows.rows].reshape(right.shape)
+
+    def _invert_schur(self, right: Array) -> Array:
+        return linalg.cho_solve_banded((self.schur, True), right, check_finite=False)

@@ -1,0 +1,64 @@
+"""The Newton system with one dense block for each outcome's window. See "Schur elimination" in book/solvers.md."""
+
+import functools
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ...problem.problems import DiagonalProblem
+from ...support.checks import Array
+from ...support.cholesky import cholesky, diagonal_of, inverse
+from .newton import SCHUR_RIDGE_DIVISOR, NewtonSystem
+from .windows import Windows
+
+
+class DenseNewton(NewtonSystem):
+    """Works on the `span` of rows that hold any unknown. For each outcome in use, `slices` has its rows within the
+    span, `parts` its place among the flat unknowns, and `seen` the probes that gave it: the others add no curvature.
+    """
+
+    def __init__(self, problem: DiagonalProblem, windows: Windows) -> None:
+        super().__init__(windows)
+        self.span = slice(windows.rows.min(), windows.rows.max() + 1)
+        matrix, steps = problem.matrix[:, self.span], problem.differences[:, self.span]
+        self.stiffness = 2 * (steps.T @ steps).toarray()
+        self.outcomes = np.flatnonzero(windows.sizes)
+        sizes, starts = windows.sizes[self.outcomes], windows.starts[self.outcomes] - self.span.start
+        self.slices = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
+        self.parts = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
+        self.uncovered = ~windows.free[self.span].any(axis=1)
+        self.matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+        self.seen = [np.flatnonzero(problem.loss.frequencies[:, outcome]) for outcome in self.outcomes]
+
+    @functools.cached_property
+    def gram(self) -> Array:
+        return self.matrix.T @ self.matrix
+
+    def _factor(self, weights: Array | float, smoothing: float, diagonal: Array, ridge: float) -> None:
+        shared = smoothing * self.stiffness + (0 if isinstance(weights, np.ndarray) else weights * self.gram)
+        schur = np.diag(self.uncovered.astype(float))  # rows without unknowns get a 1, to keep it invertible
+        self.inverses, self.log_determinant = [], 0.0
+        for index, (window, part) in enumerate(zip(self.slices, self.parts, strict=True)):
+            block = shared[window, window].copy()
+            if isinstance(weights, np.ndarray):
+                seen = self.seen[index]
+                scaled = self.matrix[seen, window] * np.sqrt(weights[seen, self.outcomes[index], None])
+                block += scaled.T @ scaled
+            entries = diagonal_of(block)
+            entries += ridge * entries + diagonal[part]
+            block, logarithm = inverse(block)
+            self.inverses.append(block)
+            self.log_determinant += logarithm
+            schur[window, window] += block
+        diagonal_of(schur)[:] *= 1 + ridge / SCHUR_RIDGE_DIVISOR
+        self.schur = cholesky(schur)
+        self.log_determinant += 2 * float(np.log(self.schur.diagonal()).sum())
+
+    def _invert_blocks(self, right: Array) -> Array:
+        return np.concatenate([block @ right[part] for block, part in zip(self.inverses, self.parts, strict=True)])
+
+    def _invert_schur(self, right: Array) -> Array:
+        solution = np.zeros_like(right)
+        solution[self.span] = lapack.dpotrs(self.schur, right[self.span], lower=True)[0]
+        return solution

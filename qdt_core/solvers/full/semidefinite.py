@@ -1,0 +1,129 @@
+"""A primal–dual interior-point method for small full POVMs, unharmed by ill-conditioned probes.
+
+It mirrors the diagonal method: one M²×M² block for each outcome and one Schur complement, with the
+Nesterov–Todd scaling in place of s/x. The path solves
+
+    G_n − Y = S_n,    E_n S_n = κ I,    Σ E_n = I,
+
+with E, the gradients G and the multipliers S all N×M×M, and Y the M×M multiplier of the sum.
+See "Ill-conditioned probes" in book/solvers.md.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...problem.losses import Likelihood
+from ...problem.problems import FullProblem, Solution
+from ...support.checks import Array
+from ...support.cholesky import cholesky, diagonal_of, inverse
+from ...support.floats import LEAST_PROBABILITY, NEGLIGIBLE
+from ...support.hermitian import dagger, hermitian_part, normalise, pack, unpack
+from ...support.runtime import one_thread, progress
+from ..extra_variable import ExtraVariable
+
+MAX_ITERATIONS = 100  # twenty to forty are usual
+_LEAST_START_SHIFT = 1e-9  # keeps S positive even if the gradient at the start is zero
+_RIDGE = 1e-14  # relative to the diagonal: just above rounding
+_FASTEST_FALL = 1e-3  # of κ in one step; after a steeper fall, the next steps are short
+_TO_BOUNDARY = 0.95  # the share of the way to the cone's boundary that a step may go; it is curved, so stay further off
+_MARGIN = 5  # aim this many times below the tolerance, as the diagonal method does
+_PATIENCE = 6  # steps without a better gap, before giving up
+
+
+def _congruence(matrix: Array) -> Array:
+    """X → V X V for a Hermitian V, as a matrix on packed X."""
+    product = matrix[:, None, :, None] * matrix.conj()[None, :, None, :]
+    return (product.real + product.imag.swapaxes(2, 3)).reshape(matrix.size, matrix.size)
+
+
+class _Path:
+    def __init__(self, problem: FullProblem) -> None:
+        self.problem, self.design, (dim, outcomes) = problem, problem.probes.design(), problem.shape
+        self.gram = 2 * self.design.T @ self.design
+        self.identity = np.eye(dim, dtype=complex)
+        self._move_to(np.repeat(self.identity[None] / outcomes, outcomes, axis=0))
+        self.multiplier = -(2 * np.abs(np.linalg.eigvalsh(self.gradient)).max() + _LEAST_START_SHIFT) * self.identity
+        self.dual = self.gradient - self.multiplier
+        self.extra = ExtraVariable(problem.loss, self.predicted) if isinstance(problem.loss, Likelihood) else None
+
+    def _move_to(self, povm: Array) -> None:
+        self.povm, self.predicted = povm, np.maximum(self.design @ pack(povm).T, LEAST_PROBABILITY)
+        self.gradient = unpack(self.problem.loss.slope(self.predicted).T @ self.design)
+
+    def _factor(self, scalings: Array) -> None:
+        self.inverses = []
+        for outcome, scaling in enumerate(scalings):
+            block = _congruence(scaling)
+            if self.extra:
+                scaled = self.design * np.sqrt(self.extra.value[:, outcome] / self.predicted[:, outcome])[:, None]
+                block += scaled.T @ scaled
+            else:
+                block += self.gram
+            diagonal_of(block)[:] *= 1 + _RIDGE
+            self.inverses.append(inverse(block)[0])
+        self.schur = cholesky(sum(self.inverses[1:], self.inverses[0].copy()))
+
+    def _solve(self, right: Array) -> tuple[Array, Array]:
+        """The move of E, which also restores its sum, and the change of Y."""
+        step = np.array([block @ part for block, part in zip(self.inverses, pack(right), strict=True)])
+        missing, multiplier = pack(self.identity - self.povm.sum(axis=0)), np.zeros(step.shape[1])
+        for _ in range(2):  # the second pass removes the rounding that the first leaves in the sum
+            change = lapack.dpotrs(self.schur, missing - step.sum(axis=0), lower=True)[0]
+            step += [block @ change for block in self.inverses]
+            multiplier += change
+        return unpack(step), unpack(multiplier)
+
+    def step(self) -> None:
+        # In the scaled coordinates, E and its multiplier S are the same diagonal matrix.
+        roots = np.linalg.cholesky(self.dual)
+        left, values, _ = np.linalg.svd(dagger(roots) @ np.linalg.cholesky(self.povm))
+        scale = dagger(roots @ left) / np.sqrt(values)[:, :, None]
+        self._factor(dagger(scale) @ scale)
+        centre, balance = values[:, :, None] * self.identity, np.sqrt(values[:, :, None] * values[:, None, :])
+
+        def direction(target: Array) -> tuple[Array, Array, Array, Array, float]:
+            """The moves of E and Y, those of E and S in the scaled coordinates, and the longest positive step."""
+            move, change = self._solve(self.multiplier - self.gradient + dagger(scale) @ target @ scale)
+            primal = scale @ move @ dagger(scale)
+            dual = target - centre - primal
+            lowest = np.linalg.eigvalsh(np.array([primal, dual]) / balance).min()
+            return move, change, primal, dual, 1 / max(-lowest, NEGLIGIBLE)
+
+        # Predict with κ = 0, set the target from how far that gets, and correct.
+        _, _, primal, dual, longest = direction(np.zeros_like(centre))
+        length, product = min(1, longest), float(np.square(values).sum())
+        reached = np.vdot(centre + length * primal, centre + length * dual).real
+        barrier = product / values.size * max((reached / product) ** 2, _FASTEST_FALL)
+        second_order = 2 * hermitian_part(primal @ dual) / (values[:, :, None] + values[:, None, :])
+        move, change, _, dual, longest = direction(barrier / values[:, :, None] * self.identity - second_order)
+        length = min(1, _TO_BOUNDARY * longest)
+        before = self.predicted
+        self.dual = hermitian_part(self.dual + length * dagger(scale) @ dual @ scale)
+        self.multiplier = self.multiplier + length * change
+        self._move_to(self.povm + length * move)
+        if self.extra:
+            self.extra.advance(length, self.design @ pack(move).T, before, self.predicted)
+
+
+def solve(problem: FullProblem, tolerance: float, max_iterations: int | None = None) -> Solution:
+    with one_thread():
+        return _follow(problem, tolerance, max_iterations or MAX_ITERATIONS)
+
+
+def _follow(problem: FullProblem, tolerance: float, max_iterations: int) -> Solution:
+    path, history, stalled = _Path(problem), [], 0
+    best = (path.povm, *problem.certify(path.povm))
+    for _ in progress(range(max_iterations), "interior point"):
+        try:
+            path.step()
+        except np.linalg.LinAlgError:
+            break
+        povm = normalise(path.povm)
+        objective, gap = problem.certify(povm, path.extra.slope if path.extra else None)
+        history.append(objective)
+        stalled = 0 if gap < best[2] else stalled + 1
+        if not stalled:
+            best = povm, objective, gap
+        if gap < problem.loss.tolerance(objective, tolerance) / _MARGIN or stalled > _PATIENCE:
+            break
+    return Solution(*best, len(history), "semidefinite interior point", np.array(history))

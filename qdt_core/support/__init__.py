@@ -1,0 +1,1 @@
+"""Tools that know nothing of tomography: checks, atomic writes, matrix algebra and progress bars."""

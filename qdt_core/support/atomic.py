@@ -1,0 +1,53 @@
+"""Write a file completely or not at all."""
+
+import contextlib
+import os
+import secrets
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .checks import InputError
+
+PathLike = str | os.PathLike[str]
+_SAMPLE_SIZE = 997  # a prime, so that the sample does not fall into one column
+_REPETITIVE = 1 / 4  # with a smaller share of distinct values, an array shrinks enough to be worth the time
+
+
+def check_writable(path: PathLike) -> Path:
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {path}: it is not a regular file.")
+    return target
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """Yield a temporary file that replaces `path` only if the block ends without an error."""
+    target = check_writable(path)
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_npz(path: PathLike, arrays: Mapping[str, Any]) -> None:
+    """Like `numpy.savez`, but atomic, and compressed only where a sample shows that it pays."""
+    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
+        for name, value in arrays.items():
+            array = np.asarray(value)
+            sample = array.flat[:: max(1, array.size // _SAMPLE_SIZE)]
+            repetitive = len(np.unique(sample)) < _REPETITIVE * len(sample)
+            archive.compression = zipfile.ZIP_DEFLATED if repetitive else zipfile.ZIP_STORED
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)

@@ -1,0 +1,116 @@
+"""The error and warning types, and the checks that word every complaint about an argument."""
+
+import importlib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+Matrix = Any  # a NumPy array or a scipy.sparse CSR array
+
+MAX_DIMENSION = 20_000_000  # at 25 outcomes, that is the largest array
+MAX_ENTRIES = 500_000_000  # 4 GB of float64: a fit holds a few arrays of the POVM's size
+MAX_QUBITS = 14  # the most whose assignment matrix is within that
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause."""
+
+
+class TomographyWarning(UserWarning):
+    """The result needs care. The message names the remedy."""
+
+
+def warn(*messages: str) -> None:
+    """Raise each as a warning, at the caller's first line outside this package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, TomographyWarning, stacklevel=level)
+
+
+def check_array(value: Any, name: str, *shapes: str, complex_ok: bool = False) -> Array:
+    """Return `value` as a finite array laid out like one of `shapes`, such as "D×N" or "N×M×M"."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufcO":
+            raise TypeError
+        array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind == "c" and not complex_ok:
+        raise InputError(f"{name} must be real, but holds complex numbers.")
+
+    def fits(shape: str) -> bool:
+        axes = shape.split("×")
+        return len(axes) == array.ndim and len(set(zip(axes, array.shape, strict=True))) == len(set(axes))
+
+    if array.size == 0 or not any(fits(shape) for shape in shapes):
+        raise InputError(f"{name} must have shape {' or '.join(shapes)}, but has shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{_first(name, array, ~np.isfinite(array))}: NaN and infinity are not allowed.")
+    return array
+
+
+def check_nonnegative(array: Array, name: str) -> Array:
+    if array.min() < 0:
+        raise InputError(f"{_first(name, array, array < 0)}: negative values are not allowed.")
+    return array
+
+
+def _first(name: str, array: Array, bad: Array) -> str:
+    index = np.unravel_index(bad.argmax(), bad.shape)
+    return f"{name}[{', '.join(map(str, index))}] is {array[index]:g}"
+
+
+def check_number(value: Any, name: str, low: float = 0, high: float = np.inf) -> float:
+    if not isinstance(value, numbers.Real) or not (low <= float(value) <= high and np.isfinite(float(value))):
+        raise InputError(f"{name} must be a finite number {_span(low, high)}, not {value!r}.")
+    return float(value)
+
+
+def check_integer(value: Any, name: str, low: int = 1, high: float = np.inf) -> int:
+    if not isinstance(value, numbers.Real) or not (low <= float(value) <= high and float(value).is_integer()):
+        raise InputError(f"{name} must be a whole number {_span(low, high)}, not {value!r}.")
+    return int(float(value))
+
+
+def _span(low: float, high: float) -> str:
+    return f"of at least {low:,}" if np.isinf(high) else f"from {low:,} to {high:,}"
+
+
+def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_size(entries: float, what: str) -> None:
+    """Refuse an array before it is allocated."""
+    if entries > MAX_ENTRIES:
+        raise InputError(f"{what} would hold {entries:.3g} numbers; the size limit is {MAX_ENTRIES:.0e}.")
+
+
+def densify(matrix: Any, what: str) -> Any:
+    """A sparse matrix as an array, within the size limit. Anything else passes through."""
+    if not sparse.issparse(matrix):
+        return matrix
+    check_size(np.prod(matrix.shape, dtype=float), what)
+    return matrix.toarray()
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"This method needs {module}. In a clone of qdt_core, run: pip install '.[{extra}]'") from None
