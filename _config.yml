@@ -23,4 +23,4 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     nb_output_stderr: error
-    myst_heading_anchors: 2
+    myst_heading_anchors: 3

@@ -11,12 +11,12 @@ from .files.new_counts import read_counts
 from .files.reading import read
 from .files.report import report
 from .files.results import load, save
-from .inference.unfolding import unfold
 from .methods import Adam, Auto, Cvxpy, Stiefel
 from .pipeline.analyse import analyse
 from .pipeline.fit import fit
 from .pipeline.reconstruct import reconstruct
 from .pipeline.simulate import simulate
+from .pipeline.unfold import unfold
 from .problem.result import Analysis, Estimate, Result
 from .support.checks import InputError, TomographyWarning
 from .support.version import VERSION as __version__

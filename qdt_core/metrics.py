@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .problem.experiment import Experiment
 from .problem.losses import LOSSES
 from .problem.penalties import PENALTIES
-from .problem.povm import as_povm, diagonals, for_probes, matrices, outcome_count
+from .problem.povm import as_povm, diagonals, for_probes, matrices, outcome_count, physical_povm, refuse_transposed
 from .problem.problems import DiagonalProblem
 from .support.checks import Array, InputError, check_choice, check_integer, check_number, warn
 from .support.floats import TINY
@@ -111,6 +111,7 @@ def gap(
         departures = elements.sum(axis=0) - np.eye(problem.shape[0]), elements - dagger(elements)
         fault = max(-np.linalg.eigvalsh(elements).min(), *(np.abs(each).max() for each in departures))
     if fault > _PHYSICAL:
+        refuse_transposed(elements)
         raise InputError(f"povm is not physical: it misses positivity or the sum to the identity by {fault:.2g}.")
     return problem.certify(elements)[1]
 
@@ -125,7 +126,7 @@ def marginal(povm: ArrayLike, qubits: Sequence[int], *, others: str = "average")
     [[0.9, 0.1], [0.2, 0.8]]
     """
     check_choice(others, "others", ("average", "zero"))
-    matrix = diagonals(as_povm(povm))
+    matrix = diagonals(physical_povm(povm))
     count = len(matrix).bit_length() - 1
     if matrix.shape != (2**count, 2**count):
         raise InputError(f"A qubit readout has M = N = 2ⁿ, but this POVM has (M, N) = {matrix.shape}.")

@@ -19,6 +19,8 @@ from .support.checks import Array, InputError, check_integer
 __all__ = ["fit", "matrices", "povm", "readout", "residuals", "wigner"]
 
 _MOST_CURVES = 128  # more cannot be told apart, and are slow to draw
+_MOST_TICKS = 12  # labels that fit along an axis
+_FAINTEST = 1e-4  # probability that an assignment matrix shows: one shot of a usual calibration
 _VISIBLE = 1e-6  # residuals of rarer outcomes would only pile up at zero
 _ENOUGH_COUNTS = 5  # with fewer, a residual is far from normal
 
@@ -39,10 +41,14 @@ def _analysis(result: Result) -> Analysis:
     return result.analysis
 
 
-def _outcome_colours(figure: Figure, axes: Axes, outcomes: int) -> Array:
+def _outcome_colours(figure: Figure, axes: Axes, outcomes: int, source: Any) -> Array:
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, outcomes))
     scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-0.5, outcomes - 0.5), mpl.colors.ListedColormap(colours))
-    figure.colorbar(scale, ax=axes, label="outcome n", ticks=MaxNLocator(integer=True))
+    bar = figure.colorbar(scale, ax=axes, label="outcome n", ticks=MaxNLocator(integer=True))
+    names = source.settings.get("labels", {}).get("outcomes", ()) if isinstance(source, Result) else ()
+    if 0 < len(names) <= _MOST_TICKS:
+        bar.set_ticks(range(outcomes), labels=names, parse_math=False)
+        bar.set_label("outcome")
     return colours
 
 
@@ -65,7 +71,7 @@ def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
     analysis = source.analysis if isinstance(source, Result) and elements.ndim == 2 else None
     figure = _canvas(figure, 8, 3.6)
     axes = figure.subplots()
-    colours = _outcome_colours(figure, axes, matrix.shape[1])
+    colours = _outcome_colours(figure, axes, matrix.shape[1], source)
     rows = np.unique(np.geomspace(1, len(matrix), 2000).round().astype(int)) - 1
     for outcome, colour in enumerate(colours[:_MOST_CURVES]):
         axes.plot(rows, matrix[rows, outcome], color=colour, linewidth=1.2)
@@ -106,7 +112,7 @@ def fit(result: Result, *, figure: Figure | None = None) -> Figure:
         axes.axline((0, 0), slope=1, color="0.4", linewidth=0.8)
         axes.set(xlabel="fitted probability", ylabel="observed frequency")
         return figure
-    for outcome, colour in enumerate(_outcome_colours(figure, axes, observed.shape[1])[:_MOST_CURVES]):
+    for outcome, colour in enumerate(_outcome_colours(figure, axes, observed.shape[1], result)[:_MOST_CURVES]):
         axes.plot(positions, predicted[:, outcome], color=colour, linewidth=0.8)
         axes.plot(positions, observed[:, outcome], ".", color=colour, markersize=4)
     _photon_axis(axes, label, positions.max(), observed.shape[1])
@@ -130,7 +136,7 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
         positions[probe],
         values[probe, outcome],
         s=6,
-        c=_outcome_colours(figure, side, shown.shape[1])[outcome],
+        c=_outcome_colours(figure, side, shown.shape[1], result)[outcome],
     )
     axes.axhline(0, color="0.3", linewidth=0.8)
     _photon_axis(axes, label, positions.max(), np.inf if result.means is None else shown.shape[1])
@@ -144,14 +150,16 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
 
 
 def readout(result: Result, *, figure: Figure | None = None) -> Figure:
-    """A qubit readout: its assignment matrix, each qubit's errors, and the correlations of pairs."""
+    """A readout's assignment matrix. For qubits, also each one's errors, and the correlations of pairs."""
+    if (labels := result.settings.get("labels", {})).get("states"):
+        return _levels(result.povm, labels["states"], labels["outcomes"], _canvas(figure, 6, 4))
     if _analysis(result).kind != "qubits":
         raise InputError("This result is not a qubit readout.")
     figures, qubits = _analysis(result).figures, len(result.povm).bit_length() - 1
     figure = _canvas(figure, 10, 3.2)
     left, middle, right = figure.subplots(1, 3)
     shown = min(qubits, 6)
-    image = left.imshow(marginal(result.povm, range(shown)).clip(1e-4), norm=LogNorm(1e-4, 1))
+    image = left.imshow(marginal(result.povm, range(shown)).clip(_FAINTEST), norm=LogNorm(_FAINTEST, 1))
     figure.colorbar(image, label="probability")
     left.set(xlabel="read", ylabel="prepared", title="assignment" + f", qubits 0–{shown - 1}" * (shown < qubits))
     for prepared, colour in enumerate(("#0173b2", "#de8f05")):
@@ -170,6 +178,17 @@ def readout(result: Result, *, figure: Figure | None = None) -> Figure:
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     for axes in (left, right):
         axes.grid(False)
+    return figure
+
+
+def _levels(matrix: Array, states: list[str], outcomes: list[str], figure: Figure) -> Figure:
+    axes = figure.subplots()
+    figure.colorbar(axes.imshow(matrix.clip(_FAINTEST), norm=LogNorm(_FAINTEST, 1)), label="probability")
+    axes.set(xlabel="read", ylabel="prepared", title="assignment")
+    for axis, names in ((axes.xaxis, outcomes), (axes.yaxis, states)):
+        places = range(0, len(names), -(-len(names) // _MOST_TICKS))
+        axis.set_ticks(places, [names[place] for place in places])
+    axes.grid(False)
     return figure
 
 

@@ -2,7 +2,6 @@ import hashlib
 import html
 import json
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -66,6 +65,38 @@ def test_fit_imports_no_heavy_library():
     assert b"qdt_core" in loaded and not {b"torch", b"cvxpy", b"numba", b"matplotlib"} & set(loaded)
 
 
-def test_the_examples_are_what_their_script_makes():
-    for name, text in runpy.run_path(ROOT / "examples" / "make_examples.py")["examples"]().items():
-        assert (ROOT / "examples" / name).read_text() == text
+def test_the_first_minute_needs_only_the_package(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^qdt (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
+    assert commands[0] == "example" and [main(shlex.split(command)) for command in commands] == [0] * len(commands)
+    for path in (tmp_path / "examples").iterdir():
+        assert path.read_bytes() == (ROOT / "examples" / path.name).read_bytes()
+
+    assert main(["fit", "examples/chip_counts.json", "-o", "chip.npz"]) == 0
+    assert main(["unfold", "chip.npz", "examples/ghz_counts.json", "-o", "ghz.csv"]) == 0
+    assert np.loadtxt("ghz.csv", delimiter=",", skiprows=1)[[0, 7], 1] == pytest.approx([0.5, 0.5], abs=0.02)
+    assert "read as 10,000 shots, 8 outcomes; qubit 0 is rightmost" in capsys.readouterr().err
+
+    (tmp_path / "examples" / "lab_counts.csv").write_text("mine")
+    assert main(["example"]) == 0 and (tmp_path / "examples" / "lab_counts.csv").read_text() == "mine"
+
+
+def test_json_is_the_whole_of_the_output(tmp_path, capsys):
+    (tmp_path / "chip.json").write_text(json.dumps({"0": {"0": 0.9, "1": 0.1}, "1": {"1": 1.0}}))
+    assert main(["fit", str(tmp_path / "chip.json"), "--json", "-o", str(tmp_path / "chip.npz")]) == 0
+    summary = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert summary["figures"]["error_0[0]"] == {"value": 0.1, "low": None, "high": None}
+    assert summary["converged"] is True and "without shots" in summary["reading"] and summary["warnings"]
+
+
+def test_the_reports_command_repeats_the_options(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("P in,A,B\n0,2,0\n0.06,2590,370\n0.25,6990,3380\n0.5,9090,6910\n")
+    options = (
+        "--column 'P in=power pW' --column 'A=>=1' --column 'B=>=2' --shots 1e4 --wavelength 1550 --pulse-rate 1MHz"
+    )
+    assert main(["fit", "a.csv", "-o", "first.npz", "--report", "page.html", *shlex.split(options)]) == 0
+    page = html.unescape((tmp_path / "page.html").read_text("utf-8"))
+    assert "4 coherent probes from 'P in' at 1550 nm and 1 MHz" in page
+    assert main([*shlex.split(re.search(r"<pre>qdt (.*)</pre>", page)[1]), "-o", "again.npz"]) == 0
+    np.testing.assert_array_equal(qdt.load("again.npz").povm, qdt.load("first.npz").povm)

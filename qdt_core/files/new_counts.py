@@ -1,107 +1,217 @@
 """Read the counts of a new experiment, to be unfolded."""
 
-import re
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..problem.experiment import SUM_TOLERANCE
-from ..problem.povm import as_povm, outcome_count
-from ..support.atomic import PathLike
-from ..support.checks import Array, InputError, check_array
-from . import bitstrings, columns
-from .cells import Row
-from .content import Json, array_table, content_of
-from .source import naming
-from .table import Table, find_table
+from ..problem.observations import is_whole
+from ..support.checks import Array, InputError, check_array, check_nonnegative, densify, warn
+from .formats.content import content_of, is_path
+from .formats.objects import Arrays, Keyed, is_sequence, text_of
+from .formats.source import naming
+from .formats.table import Table
+from .hints import CountOptions, Hints
+from .meaning import long_form
+from .meaning.account import Account
+from .meaning.columns import Column, columns_of, with_row_labels
+from .meaning.detector import Detector
+from .meaning.keys import are_clearly_states, is_state_label, spelled
+from .meaning.named_arrays import only_counts
+from .meaning.outcomes import amounts_in, read_outcomes
+from .meaning.shots import named_shots
+from .meaning.tables import note_ignored, state_in
+from .meaning.tally import tally
+from .meaning.totals import checked_totals
+from .vocabulary import LIGHT, Role
 
-_AMOUNT = re.compile(r"^counts?$|freq|prob|events|shots|occur", re.IGNORECASE)
+_NO_COUNTS = {Role.INDEX, Role.IGNORED, *LIGHT} - {Role.MEAN}  # "photons" may head the outcomes of a counter
+_LEAST_SHOTS = 20  # a shorter column of small numbers is a list of counts for some other detector
 
 
-def read_counts(path: PathLike, detector: Any) -> Array:
-    """New counts on `detector` (a result or a POVM), ready for `unfold`: N of them, or a row for each experiment."""
-    outcomes = outcome_count(as_povm(detector))
-    with naming(Path(path)):
-        content = content_of(Path(path))
-        if isinstance(content, Json):
-            return _keyed(content.data, outcomes)
-        if isinstance(content, dict):
-            table = array_table(content)
+def read_counts(path: Any, detector: Any, **options: Unpack[CountOptions]) -> Array:
+    """New counts on `detector` (a result or a POVM), ready for `unfold`: N of them, or a row for each experiment.
+
+    `path` is a file, or the same data as a Python object. The options are `columns`, `shots`, `pulse_rate`,
+    `qubit_zero` and `key_base`; see docs/files.md.
+    """
+    counts, account = counts_of(path, Detector.of(detector), Hints(options, CountOptions))
+    warn_of_guess(account, counts)
+    return counts
+
+
+def warn_of_guess(account: Account, counts: Array) -> None:
+    if account.has_guessed:
+        warn(
+            f"The keys are narrower than the detector's. They were read as {account.sentence(counts)}. key_base=2 "
+            "confirms it."
+        )
+
+
+def counts_of(source: Any, detector: Detector, hints: Hints) -> tuple[Array, Account]:
+    """The counts, and how they were read."""
+    count, account = detector.shape[1], Account()
+    with naming(source):
+        content = content_of(source, least_labels=max(count, 3))
+        if isinstance(content, Keyed):
+            account.ignored += map(repr, content.ignored)
+            rows = _keyed(content.data, detector, hints, account)
+        elif isinstance(content, Arrays):
+            array = check_array(densify(only_counts(content.named), "counts"), "counts", "N", "D×N")
+            rows = _array(array, detector, hints, account)
         else:
-            rows = [row._replace(cells=[_plain_label(cell, outcomes) for cell in row.cells]) for row in content]
-            if pairs := _under_bit_strings([row.cells for row in rows if not row.comment], outcomes):
-                return _keyed(pairs, outcomes)
-            table = find_table(rows, least_labels=max(outcomes, 3))
-            if pairs := _pairs(table, rows, outcomes):
-                return _keyed(pairs, outcomes)
-        if table.values.shape[1] == 1:
-            table = _as_row(table, 0)
-        elif (column := columns.named_mean(table)) is not None:
-            table = columns.without_mean(table, column)
-        values = columns.outcomes_of(table)
-        if values.shape[1] != outcomes:
-            raise InputError(f"It holds {values.shape[1]} outcomes, but the detector has {outcomes}.")
-        return values[0] if len(values) == 1 else values
+            rows = _table(content, detector, hints, account)
+        account.probes = f"{len(rows)} experiments" * (len(rows) > 1)
+        account.outcomes = account.outcomes or f"{count} outcomes"
+        detector.is_mirrored(hints)  # it also sets the order of the output's labels
+        hints.refuse_unused(account.sentence(rows))
+    is_batch = hasattr(source, "columns") or (isinstance(content, Keyed) and _is_batch(content.data))
+    keeps_rows = is_batch and not is_path(source)
+    return rows[0] if len(rows) == 1 and not keeps_rows else rows, account
 
 
-def _plain_label(cell: str, outcomes: int) -> str:
-    """Write the labels 0x3, "0 11" and 8+ with digits alone."""
-    if re.fullmatch(r"0x[0-9a-fA-F]{1,8}", cell):
-        return str(int(cell, 16))
-    if re.fullmatch(r"[01]+( [01]+)+", cell) and 2 ** len(cell.replace(" ", "")) == outcomes:
-        return cell.replace(" ", "")
-    return cell.removesuffix("+")
+def _is_batch(data: Any) -> bool:
+    """Whether a list holds several experiments, and not the shots of one."""
+    if not is_sequence(data) or not len(data) or np.isscalar(data[0]):
+        return False
+    is_bits_of_a_shot = is_sequence(data[0]) and len(data[0]) and not isinstance(data[0][0], str)
+    return not is_bits_of_a_shot
 
 
-def _under_bit_strings(rows: list[list[str]], outcomes: int) -> dict[str, Any] | None:
-    """One row of counts below a header of bit strings, which would otherwise pass for numbers."""
-    if len(rows) < 2 or not len(set(rows[-2])) == len(rows[-2]) == len(rows[-1]) > 2:
-        return None
-    bits = all(2 ** len(label) == outcomes and not label.strip("01") for label in rows[-2])
-    return dict(zip(rows[-2], rows[-1], strict=True)) if bits else None
-
-
-def _as_row(table: Table, column: int) -> Table:
-    values = table.values[:, column]
-    if np.array_equal(values, np.arange(len(values))):
-        raise InputError("It holds the outcomes 0, 1, 2, … but no counts.")
-    if (values % 1).any() and values.sum() > 1 + SUM_TOLERANCE and abs(values.sum() - 100) > 3:
-        row = (values % 1 != 0).argmax()
-        raise InputError(f"{table.place(row, column)}: {values[row]:.15g} is neither a whole count nor a frequency.")
-    return Table.of(values[None])
-
-
-def _pairs(table: Table, rows: list[Row], outcomes: int) -> dict[str, float] | None:
-    """Two columns, outcome and count. With two outcomes, only the labels 0 and 1 tell that from two rows."""
-    if table.values.shape[1] != 2:
-        return None
-    label = int(bool(_AMOUNT.search(table.names[0])) and not _AMOUNT.search(table.names[1]))
-    if outcomes == 2 and sorted(table.values[:, label]) != [0, 1]:
-        return None
-    written = {row.line: row.cells for row in rows}
-    keys = [written[line][table.columns[label]] for line in table.lines]
-    if not all(key.isdigit() for key in keys):
-        keys = [f"{value:g}" for value in table.values[:, label]]
-    if len(set(keys)) < len(keys):
-        raise InputError(f"The outcome {max(keys, key=keys.count)} appears twice.")
-    return dict(zip(keys, _as_row(table, 1 - label).values[0].tolist(), strict=True))
-
-
-def _keyed(data: Any, outcomes: int) -> Array:
-    """Counts keyed by bit strings, or by photon counts 0, 1, 2, …; or a plain list of them."""
-    if isinstance(data, list):
-        return check_array(data, "The list", "N", "D×N")
-    if not isinstance(data, dict) or any(isinstance(value, dict) for value in data.values()):
+def _keyed(data: Any, detector: Detector, hints: Hints, account: Account) -> Array:
+    if isinstance(data, Mapping) and any(isinstance(value, Mapping) for value in data.values()):
         raise InputError("The counts of one experiment must have the form {outcome: count}.")
-    qubits, row = (outcomes - 1).bit_length(), np.zeros(outcomes)
-    numbers = {key: int(key.rstrip("+")) for key in data if re.fullmatch(r"(0|[1-9]\d{0,8})\+?", key)}
-    as_bits = outcomes == 2**qubits and all(len(key) == qubits and not key.strip("01") for key in numbers)
-    if numbers and len(numbers) == len(data) and not as_bits:
-        if max(numbers.values()) >= outcomes:
-            raise InputError(f"It holds the outcome {max(numbers.values())}, but the detector has {outcomes} outcomes.")
-        data = {hex(numbers[key]): count for key, count in data.items()}
-    elif outcomes != 2**qubits:
-        raise InputError(f"The outcomes must be numbered 0 to {outcomes - 1}.")
-    bitstrings.Outcomes(qubits).fill(row, data, "Among the counts, ")
-    return row
+    runs = data if _is_batch(data) else [data]
+    return np.array([detector.row(tally(run, detector.shape[1], "Among the counts, "), hints, account) for run in runs])
+
+
+def _array(array: Array, detector: Detector, hints: Hints, account: Account) -> Array:
+    """N counts for each experiment; shots × bits; or else a table."""
+    if array.shape[-1] == detector.shape[1] and not hints.given:
+        return np.atleast_2d(check_nonnegative(array, "counts"))
+    sites = len(detector.outcomes[0]) if detector.states else detector.shape[1].bit_length() - 1
+    is_readout = detector.kind in ("qubits", "bare") or detector.states
+    levels = len(set("".join(detector.outcomes)) or "01")
+    if is_readout and array.shape[1:] == (sites,) and len(array) >= _LEAST_SHOTS and array.max() < levels:
+        account.remarks.append("each row is one shot")
+        return detector.row(tally(array.astype(int), None), hints, account)[None]
+    return _table(Table.of(np.atleast_2d(array)), detector, hints, account)
+
+
+def _table(table: Table, detector: Detector, hints: Hints, account: Account) -> Array:
+    columns = columns_of(_with_header(table, detector.shape[1]), hints)
+    usable = [column for column in columns if column.role not in _NO_COUNTS and any(column.texts)]
+    labelled = [column for column in with_row_labels(usable or columns) if column.role is not Role.INDEX]
+    usable = labelled if len(usable) > 2 else usable  # of two columns, the first may name the outcomes
+    if (pairs := _pairs(usable or columns, detector, account)) is not None:
+        counts, used = pairs
+        rows = detector.row(tally(counts, detector.shape[1]), hints, account)[None]
+    else:
+        rows, used = _wide([column for column in labelled if column.role is not Role.MEAN], detector, hints, account)
+    note_ignored(columns, used, account)
+    return rows
+
+
+def _with_header(table: Table, count: int) -> Table:
+    """A first row that lists every outcome once, in decimal or in binary, is a header and no experiment."""
+    first = [text_of(cell) for cell in table.cells[0]]
+    every = ({str(n) for n in range(count)}, {f"{n:b}" for n in range(count)})
+    if any(table.names) or len(table.cells) < 2 or len(first) != count or set(first) not in every:
+        return table
+    return replace(table, names=first, cells=table.cells[1:], lines=table.lines[1:])
+
+
+def _pairs(columns: list[Column], detector: Detector, account: Account) -> tuple[Any, list[Column]] | None:
+    """The counts of one experiment, if they go down the rows: alone, beside their outcomes, or as single shots."""
+    count, rows = detector.shape[1], len(columns[0].values)
+    one_run = [""] * rows
+    could_be_shots = rows >= _LEAST_SHOTS and all(column.name for column in columns)
+    may_be_long = rows > 1 and (could_be_shots or any(column.role is Role.LABEL for column in columns))
+    form = long_form.find_long_form(one_run, columns) if may_be_long else None
+    if form and (form.used[0].role is Role.LABEL or (form.amount is None and rows != count)):
+        unused = [column for column in columns if column not in form.used]
+        return dict(long_form.gather(one_run, form, unused, account)[""]), form.used
+    if len(columns) == 1 and rows > 1:
+        return _one_column(columns[0], count, account), columns
+    if len(columns) != 2 or all(map(_names_an_outcome, columns)):
+        return None
+    label, amount = reversed(columns) if list(map(_names_an_amount, columns)) == [True, False] else columns
+    is_marked = label.role is Role.LABEL or (amount.name and not label.name)
+    if count == 2 and not is_marked and np.isfinite(label.values).all() and sorted(label.values) != [0, 1]:
+        return None  # each row is an experiment
+    if len(set(label.texts)) < rows:
+        raise InputError(f"The outcome {max(label.texts, key=label.texts.count)} appears twice.")
+    return dict(zip(label.texts, _counts_or_frequencies(amount).tolist(), strict=True)), columns
+
+
+def _names_an_outcome(column: Column) -> bool:
+    return is_state_label(column.name) or (column.role is Role.OUTCOME and not column.meaning.weak)
+
+
+def _names_an_amount(column: Column) -> bool:
+    """Such as "count" or "shots". Beside those, "clicks" says which outcome a row is about."""
+    if column.role is Role.OUTCOME:
+        return column.meaning.weak and "click" not in column.name.lower()
+    return column.role is Role.SHOTS and not column.meaning.weak
+
+
+def _one_column(column: Column, count: int, account: Account) -> Any:
+    rows = len(column.values)
+    are_outcomes = rows > count and rows >= _LEAST_SHOTS and is_whole(column.values) and column.values.max() < count
+    if are_outcomes or are_clearly_states(set(column.texts)):
+        account.remarks.append("each row is one shot")
+        return column.texts
+    if np.array_equal(column.values, np.arange(rows)):
+        raise InputError("It holds the outcomes 0, 1, 2, … but no counts.")
+    if rows != count:
+        raise InputError(f"It holds {rows} outcomes, but the detector has {count}.")
+    return _counts_or_frequencies(column)
+
+
+def _counts_or_frequencies(column: Column) -> Array:
+    values = column.numbers()
+    if is_whole(values) or values.sum() <= 1 + SUM_TOLERANCE:
+        return values
+    if abs(values.sum() / 100 - 1) <= SUM_TOLERANCE:
+        return values / 100
+    row = int((values % 1 != 0).argmax())
+    raise InputError(
+        f"{column.table.place(row, column.index)}: {values[row]:.15g} is neither a whole count nor a frequency."
+    )
+
+
+def _goes_by_label(detector: Detector, labels: list[str]) -> bool:
+    """Whether a header names states or patterns, and not numbers of counts. For a bare matrix, only bit strings do."""
+    if detector.kind != "bare":
+        return detector.kind != "counter"
+    has_lost_zeros = "10" in labels and len(labels) == detector.shape[1] <= 10
+    return has_lost_zeros or any(len(label) > 1 and label[0] == "0" for label in labels)
+
+
+def _wide(columns: list[Column], detector: Detector, hints: Hints, account: Account) -> tuple[Array, list[Column]]:
+    """A row for each experiment, under a header of the detector's own labels, of numbers of counts, or none."""
+    count, known = detector.shape[1], {name.lower() for name in detector.outcomes}
+    labels = {
+        column: column.name if column.name.lower() in known else state_in(column)
+        for column in columns
+        if column.role is not Role.SHOTS
+    }
+    chosen = [column for column, label in labels.items() if label]
+    if chosen and _goes_by_label(detector, [spelled(labels[column]) for column in chosen]):
+        if detector.outcomes and not detector.states:  # a pattern that the calibration lacks is to be refused by name
+            chosen = [column for column in labels if labels[column] or column.has_numbers]
+        shots = named_shots(columns, hints)
+        values = checked_totals(chosen, amounts_in(chosen, shots.values if shots else None), shots)
+        names = [labels[column] or column.name for column in chosen]
+        rows = [detector.row(dict(zip(names, row, strict=True)), hints, account) for row in values.tolist()]
+        return np.array(rows), [*chosen, *(shots.columns if shots else [])]
+    outcomes = read_outcomes(columns, None, hints, account)
+    if outcomes.patterns and detector.kind == "labelled":
+        raise InputError(
+            f"Its outcomes are not named like those of the calibration: {', '.join(detector.outcomes[:8])}."
+        )
+    if outcomes.values.shape[1] != count:
+        raise InputError(f"It holds {outcomes.values.shape[1]} outcomes, but the detector has {count}.")
+    return outcomes.values, outcomes.used

@@ -1,87 +1,115 @@
-"""Read a file of counts, whatever its format."""
+"""Read a calibration, whatever form it has."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from .. import probes as probe_sets
-from ..problem.probe_sets import Probes, as_probes
-from ..support.atomic import PathLike
+from ..problem.probe_sets import DiagonalProbes, Labels, Probes, as_probes
 from ..support.checks import Array, InputError, check_size
-from . import arrays, bitstrings, columns
-from .cells import Row
-from .content import Json, array_table, content_of
-from .source import naming
-from .table import find_table
+from .formats import arrays
+from .formats.content import content_of, is_path
+from .formats.objects import Arrays, Content, Keyed
+from .formats.source import naming
+from .formats.table import Table
+from .hints import Hints, Options
+from .meaning.account import Account, counted
+from .meaning.keyed import read_keyed
+from .meaning.named_arrays import only_matrix, read_arrays
+from .meaning.tables import Found, read_beside_probes, read_table
 
 _LIGHT = ("coherent", "thermal")
+_PAPERS_TAIL, _LEAST_TAIL = 1e-5, 1e-15  # of a probe, outside M. With many shots, even the paper's would show
+_ROWS_PER_PROBE = 10**6  # a probe reaches some thousands of photon numbers at most, and so next to none of these
 
 
-def read(path: PathLike, *, probes: Any = None, dim: int | None = None) -> tuple[Probes, Array]:
-    """The probes and the D×N outcomes in a file, ready for `reconstruct`.
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """`description` says how the input was read, and `notes` are the lines of text above its table."""
 
+    probes: Probes
+    outcomes: Array
+    description: str
+    notes: tuple[str, ...]
+
+
+def read(path: Any, *, probes: Any = None, dim: int | None = None, **options: Unpack[Options]) -> tuple[Probes, Array]:
+    """The probes and the D×N outcomes of a calibration, ready for `reconstruct`.
+
+    path: a file; or the same data as a dict, a list, an array, a DataFrame, or a result of Qiskit or Cirq.
     probes: "coherent" (the default for a table of means) or "thermal"; or the probes themselves, as a path
-        to F or as anything that `reconstruct` takes. The file then holds outcomes only.
+        to F or as anything that `reconstruct` takes. The input then holds outcomes only.
     dim: M for coherent or thermal probes. The default is the smallest that holds them.
+    options: what the input cannot show. They are `columns`, `prepared_in`, `shots`, `wavelength`, `pulse_rate`,
+        `reference`, `qubit_zero` and `key_base`; see docs/files.md. An input that needs one is refused, and the
+        error names it.
 
     Rows given by their mean photon number come back sorted by it.
+
+    >>> read({"0": {"0": 990, "1": 10}, "1": {"0": 40, "1": 960}})[1].tolist()
+    [[990.0, 10.0], [40.0, 960.0]]
     """
-    return read_with_notes(path, probes, dim)[:2]
+    reading = reading_of(path, probes, dim, Hints(options))
+    return reading.probes, reading.outcomes
 
 
-def read_with_notes(path: PathLike, probes: Any, dim: int | None) -> tuple[Probes, Array, tuple[str, ...]]:
-    """As `read`, with the lines of text above the table."""
+def reading_of(source: Any, probes: Any, dim: int | None, hints: Hints) -> Reading:
     light = probes if isinstance(probes, str) and probes in _LIGHT else None
-    given = None if probes is None or light else _probes(probes)
-    with naming(Path(path)):
-        content, means = content_of(Path(path)), None
-        if isinstance(content, Json):
-            if probes is not None:
-                raise InputError("Its labels name the probes, so do not give any.")
-            given, outcomes = bitstrings.calibration(content.data)
-            return _with_dimension(given, dim), outcomes, ()
-        if isinstance(content, dict):
-            if probes is None and (matrix := arrays.pick(content, "f", "probes")) is not None:
-                given = as_probes(matrix)
-            means = arrays.pick(content, "means", "mean_photons", "mu", "nbar")
-            table = array_table(content)
+    given = None if probes is None or light else _given_probes(probes)
+    with naming(source):
+        content, account = content_of(source), Account()
+        if given and isinstance(content, Table) and len(content.cells) == len(given) + 1 and not any(content.names):
+            content = content_of(source, least_labels=2)  # one row too many: "0,1" is a header after all
+        found = _interpret(content, given, bool(light), hints, account)
+        if found.means is not None:
+            probes, outcomes = _light(light or "coherent", found.means, found.outcomes, dim)
+            account.probes = counted(len(probes), f"{probes.kind} probe") + account.probes
         else:
-            table = find_table(content, least_labels=2 if given and _extra_row(content, len(given)) else 3)
+            probes, outcomes = found.probes or given, found.outcomes
+            if light:
+                raise InputError("Its labels name the probes, so do not give any.")
+            if dim is not None and dim != probes.dim:
+                raise InputError(f"These probes fix M = {probes.dim}, so the dimension cannot be {dim}.")
+            if not account.probes[:1].isdigit():
+                account.probes = f"{len(probes)} probes{account.probes or ' as given'}"
+        if found.patterns and isinstance(probes, DiagonalProbes):
+            probes = replace(probes, labels=Labels(found.patterns))
+        description = account.sentence(outcomes)
+        hints.refuse_unused(description)
+    return Reading(probes, outcomes, description, content.notes if isinstance(content, Table) else ())
+
+
+def _interpret(content: Content, given: Probes | None, is_light: bool, hints: Hints, account: Account) -> Found:
+    if isinstance(content, Arrays):
+        return read_arrays(content.named, given, is_light, hints, account)
+    if isinstance(content, Keyed):
         if given:
-            column = columns.named_mean(table)
-            rest = table if column is None else columns.without_mean(table, column)
-            return _with_dimension(given, dim), columns.outcomes_of(rest, may_fall_short=True), table.notes
-        means, rest = columns.split_means(table) if means is None else (np.ravel(means), table)
-        return *_light(light or "coherent", means, columns.outcomes_of(rest), dim), table.notes
+            raise InputError("Its labels name the probes, so do not give any.")
+        return read_keyed(content, is_light, hints, account)
+    return read_beside_probes(content, len(given), hints, account) if given else read_table(content, hints, account)
 
 
-def _extra_row(rows: list[Row], probes: int) -> bool:
-    return sum(not row.comment and row.cells[0][:1].isdigit() for row in rows) > probes
-
-
-def _probes(probes: Any) -> Probes:
-    if not isinstance(probes, str | Path):
+def _given_probes(probes: Any) -> Probes:
+    if not is_path(probes):
         return as_probes(probes)
     if Path(probes).suffix.lower() not in arrays.SUFFIXES:
         raise InputError(f"probes must be coherent, thermal, or an .npy, .npz or .mat file, not {str(probes)!r}.")
-    with naming(Path(probes)):
-        return as_probes(arrays.pick_or_only(arrays.read_arrays(Path(probes)), "f", "probes"))
+    with naming(probes):
+        return as_probes(only_matrix(arrays.read_arrays(Path(probes))))
 
 
-def _with_dimension(probes: Probes, dim: int | None) -> Probes:
-    if dim is not None and dim != probes.dim:
-        raise InputError(f"These probes fix M = {probes.dim}, so the dimension cannot be {dim}.")
-    return probes
-
-
-def _light(kind: str, means: Array, outcomes: Array, dim: int | None) -> tuple[Probes, Array]:
-    if len(means) != len(outcomes):
-        raise InputError(f"It holds {len(means)} means but {len(outcomes)} rows of outcomes.")
+def _light(kind: str, means: Array, outcomes: Array, dim: int | None) -> tuple[DiagonalProbes, Array]:
     order = np.lexsort([*outcomes.T, means])
-    if dim is None:  # with very many shots, even the paper's 1e-5 outside M would show
-        dim = probe_sets.dimension_for(
-            means, kind=kind, tail=float(np.clip(1 / outcomes.sum(axis=1).max(), 1e-15, 1e-5))
+    if dim is None:
+        tail = float(np.clip(1 / outcomes.sum(axis=1).max(), _LEAST_TAIL, _PAPERS_TAIL))
+        dim = probe_sets.dimension_for(means, kind=kind, tail=tail)
+    if kind == "coherent" and means.max() > _ROWS_PER_PROBE * (distinct := len(np.unique(means))):
+        raise InputError(
+            f"A mean of {means.max():.3g} photons needs a POVM of {dim:,} rows, and {counted(distinct, 'probe')} "
+            f"cannot tell anything about so many: the size limit is {_ROWS_PER_PROBE:,} rows a probe. If that column "
+            "is a flux or a power and not a mean photon number, give it its unit with --column."
         )
     check_size(float(dim) * outcomes.shape[1], "The POVM")
     return (probe_sets.coherent if kind == "coherent" else probe_sets.thermal)(means[order], dim=dim), outcomes[order]

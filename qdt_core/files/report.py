@@ -11,13 +11,15 @@ from ..problem.result import Result, fit_summary
 from ..support.atomic import PathLike, atomic_write
 from ..support.checks import InputError
 from ..support.version import VERSION
+from .hints import flag
 
 _MEANINGS = {
     "efficiency": "Chance that one photon is counted, with dark counts divided out.",
     "dark_counts": "Chance of any count in a pulse without light.",
     "crosstalk": "Chance that one detected photon gives two counts or more.",
     "counts_per_photon": "Mean count over mean photon number for the weakest probes; shot noise only.",
-    "assignment_fidelity": "Chance that the whole bit string is read correctly.",
+    "assignment_fidelity": "Chance that the whole prepared state is read correctly.",
+    "leakage": "Chance of reading a level that was never prepared.",
     "error_0[": "Chance that this qubit, prepared as 0, reads 1.",
     "error_1[": "Chance that this qubit, prepared as 1, reads 0.",
     "crosstalk[": "Rise in the second qubit's error when the first is prepared as 1.",
@@ -62,6 +64,8 @@ def _pictures(result: Result) -> list[tuple[str, str, str]]:
         caption = "The assignment matrix, each qubit's errors with 95 % intervals, and their correlations."
         fitted = "" if result.analysis.observed is not None else " The fit equals the data, so no residuals remain."
         wanted.append((plots.readout, "Readout", caption + fitted))
+    elif result.settings.get("labels", {}).get("states"):
+        wanted.append((plots.readout, "Readout", "The chance of each outcome for each prepared state."))
     elif result.povm.ndim == 2:
         wanted.append((plots.povm, "POVM", "The probability of each outcome for k photons, with 95 % bands."))
     if result.povm.ndim == 3:
@@ -78,9 +82,12 @@ def _pictures(result: Result) -> list[tuple[str, str, str]]:
 
 
 def _command(result: Result) -> str | None:
-    if not (source := result.settings.get("file")):
+    if not (source := result.settings.get("file")) or not source["name"]:
         return None
     options = {name: source[name] for name in ("probes", "dim", "probe_sigma")}
     options |= {name: result.settings[name] for name in ("method", "loss", "smoothing", "penalty")}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if value is not None]
+    for name, value in source.get("options", {}).items():
+        values = [f"{column}={meaning}" for column, meaning in value.items()] if name == "columns" else [value]
+        flags += [f"{flag(name)}={each}" for each in values]
     return shlex.join(["qdt", "fit", source["name"], *flags])

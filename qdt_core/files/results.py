@@ -11,8 +11,8 @@ from ..problem.result import Analysis, Estimate, Result
 from ..support.atomic import PathLike, write_npz
 from ..support.checks import InputError
 from ..support.version import VERSION
-from .arrays import read_npz
-from .source import naming, parsing
+from .formats.arrays import read_npz
+from .formats.source import naming, parsing
 
 FORMAT_VERSION = 1
 _PREFIX = "analysis_"

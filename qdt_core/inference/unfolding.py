@@ -5,13 +5,9 @@ the largest of these factors bounds the log-likelihood a shot that is still to g
 See "Unfolding" in book/error_bars.md.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..problem.povm import as_povm, diagonals
-from ..problem.result import Result
-from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
+from ..support.checks import Array, InputError, warn
 from ..support.floats import TINY
 from ..support.runtime import progress
 
@@ -28,20 +24,9 @@ _LARGEST_FALL = 10  # times, for any entry in a leap, which could otherwise make
 _LEAST_ENTRY = 1e-100  # an entry of zero could never grow again
 
 
-def unfold(result: Result | Any, counts: Any) -> Array:
-    """The photon-number or bit-string distribution x ≥ 0, Σx = 1, under which `counts` are most likely.
-
-    `result` is a result or a POVM; of a full POVM the diagonal is used. `counts` has N entries, or one row
-    of them for each experiment. Where the detector cannot tell states apart, they share the probability.
-
-    >>> unfold([[0.9, 0.1], [0.2, 0.8]], [55, 45]).round(3).tolist()
-    [0.5, 0.5]
-    """
-    matrix = diagonals(as_povm(result))
-    table = check_nonnegative(check_array(counts, "counts", "N", "D×N"), "counts")
-    if table.shape[-1] != matrix.shape[1]:
-        raise InputError(f"counts has {table.shape[-1]} outcomes, but the detector has {matrix.shape[1]}.")
-    distributions = np.array([_most_likely(matrix, row) for row in np.atleast_2d(table)])
+def most_likely(matrix: Array, table: Array) -> Array:
+    """The distribution over the M rows of Π behind N counts, or a row of them for each row of counts."""
+    distributions = np.array([_one_experiment(matrix, row) for row in np.atleast_2d(table)])
     saturated = matrix[:, -1] > _SATURATED
     if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > _NOTICEABLE:
         warn(
@@ -51,7 +36,7 @@ def unfold(result: Result | Any, counts: Any) -> Array:
     return distributions if table.ndim == 2 else distributions[0]
 
 
-def _most_likely(matrix: Array, counts: Array) -> Array:
+def _one_experiment(matrix: Array, counts: Array) -> Array:
     """Expectation–maximisation from the uniform distribution, with squared extrapolation (SQUAREM)."""
     if not counts.any():
         raise InputError("counts are all zero.")

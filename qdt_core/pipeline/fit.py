@@ -1,24 +1,25 @@
-"""From a file to an analysed result."""
+"""From a file, or the same data in Python, to an analysed result."""
 
 import hashlib
 import os
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
-from ..files.reading import read_with_notes
+from ..files.formats.content import is_path
+from ..files.hints import Hints, Options
+from ..files.reading import reading_of
 from ..inference.analysis import analysis_of
 from ..methods import Method
 from ..problem.experiment import Experiment
 from ..problem.result import Result
-from ..support.atomic import PathLike
 from ..support.checks import InputError, check_number, warn
 from .request import Request
 from .solving import solve
 
 
 def fit(
-    path: PathLike,
+    path: Any,
     *,
     probes: Any = None,
     dim: int | None = None,
@@ -27,37 +28,47 @@ def fit(
     smoothing: float | str = "auto",
     penalty: str = "auto",
     probe_sigma: float | str | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """`read`, `reconstruct` and `analyse` in one call, which is what `qdt fit` does.
 
-    `probe_sigma` is in photons, or relative to each mean if written like "2%". Every warning is both
-    raised and kept in `result.analysis.warnings`.
+    `path` and the further `options` are those of `read`. `probe_sigma` is in photons, or relative to each mean if
+    written like "2%". Every warning is both raised and kept in `result.analysis.warnings`.
     """
-    probe_set, outcomes, notes = read_with_notes(path, probes, dim)
-    sigma: Any = probe_sigma
-    if isinstance(probe_sigma, str):
-        means = getattr(probe_set, "means", None)
-        sigma = _sigma(probe_sigma) * (means / 100 if probe_sigma.endswith("%") and means is not None else 1)
+    hints = Hints(options)
+    reading = reading_of(path, probes, dim, hints)
+    sigma = _in_photons(probe_sigma, getattr(reading.probes, "means", None))
     began = time.perf_counter()
     request = Request.of(method, loss, smoothing, penalty, sigma)
-    solved = solve(Experiment.of(probe_set, outcomes, sigma), request, began)
+    solved = solve(Experiment.of(reading.probes, reading.outcomes, sigma), request, began)
     result, analysis = solved.result, analysis_of(solved.experiment, solved.problem, solved.result)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys([*solved.notes, *analysis.warnings])))
     warn(*analysis.warnings)
-    with open(path, "rb") as stream:
-        input_hash = hashlib.file_digest(stream, "sha256").hexdigest()
     source = {
-        "name": os.path.basename(path),
-        "notes": list(notes),
-        "probes": os.path.basename(probes) if isinstance(probes, str | os.PathLike) else None,
+        "name": os.path.basename(path) if is_path(path) else None,
+        "reading": reading.description,
+        "notes": list(reading.notes),
+        "probes": os.path.basename(probes) if is_path(probes) else None,
         "dim": None if dim is None else int(dim),
         "probe_sigma": probe_sigma if isinstance(probe_sigma, str) else result.settings["probe_sigma"],
+        "options": hints.as_json(),
     }
+    input_hash = _file_hash(path) if is_path(path) else result.input_hash
     return replace(result, input_hash=input_hash, settings=result.settings | {"file": source}, analysis=analysis)
 
 
-def _sigma(text: str) -> float:
+def _in_photons(probe_sigma: Any, means: Any) -> Any:
+    if not isinstance(probe_sigma, str):
+        return probe_sigma
     try:
-        return check_number(float(text.removesuffix("%")), "probe_sigma")
+        amount = check_number(float(probe_sigma.removesuffix("%")), "probe_sigma")
     except ValueError:
-        raise InputError(f'probe_sigma must be a number of photons, or a share such as "2%", not {text!r}.') from None
+        raise InputError(
+            f'probe_sigma must be a number of photons, or a share such as "2%", not {probe_sigma!r}.'
+        ) from None
+    return amount * (means / 100 if probe_sigma.endswith("%") and means is not None else 1)
+
+
+def _file_hash(path: Any) -> str:
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -10,6 +10,7 @@ import numpy as np
 from ..methods import Adam, Auto, Cvxpy, Method, Stiefel
 from ..problem.losses import LOSSES
 from ..problem.penalties import PENALTIES
+from ..problem.probe_sets import Labels
 from ..support.checks import InputError, check_choice, check_number
 
 METHODS: dict[str, type[Method]] = {"auto": Auto, "adam": Adam, "cvxpy": Cvxpy, "stiefel": Stiefel}
@@ -42,8 +43,9 @@ class Request:
     def method_name(self) -> str:
         return type(self.method).__name__.lower()
 
-    def settings(self, probes: str) -> dict[str, Any]:
+    def settings(self, probes: str, labels: Labels | None) -> dict[str, Any]:
         """As a result keeps them. `probes` is their kind."""
+        labelled = {"labels": {name: list(names) for name, names in labels._asdict().items()}} if labels else {}
         return {
             "method": self.method_name,
             "options": {key: _plain(value) for key, value in dataclasses.asdict(self.method).items()},
@@ -52,6 +54,7 @@ class Request:
             "penalty": self.penalty,
             "probes": probes,
             "probe_sigma": _plain(self.probe_sigma),
+            **labelled,
         }
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.povm import diagonals, for_probes
+from ..problem.povm import as_povm, diagonals, for_probes, physical_povm, refuse_transposed
 from ..problem.probe_sets import DiagonalProbes, as_probes
 from ..support.checks import Array, InputError, check_array, check_number
 
@@ -28,6 +28,10 @@ def simulate(
     [[10, 0], [0, 10]]
     """
     probes = as_probes(probes)
+    if shots is not None:
+        povm = physical_povm(povm)
+    elif len(set((povm := as_povm(povm)).shape)) == 1:  # some elements alone do have probabilities
+        refuse_transposed(povm)
     povm = for_probes(probes, povm)
     random = np.random.default_rng(seed)
     if check_number(amplitude_noise, "amplitude_noise"):

@@ -13,7 +13,7 @@ from .knots import KnotBasis, initial_knots
 from .losses import LOSSES
 from .observations import Observations, observe
 from .penalties import differences
-from .probe_sets import DiagonalProbes, FullProbes, Probes, as_probes
+from .probe_sets import DiagonalProbes, FullProbes, Labels, Probes, as_probes
 from .problems import DiagonalProblem, FullProblem, Problem
 
 SUM_TOLERANCE = 0.03  # frequencies typed with two decimals can miss a sum of 1 by this much
@@ -54,6 +54,12 @@ class Experiment:
         """The probes, for code that is only reached with a diagonal POVM."""
         assert isinstance(self.probes, DiagonalProbes)
         return self.probes
+
+    @property
+    def labels(self) -> Labels | None:
+        """Those that came with the probes, unless these are other outcomes."""
+        labels = self.probes.labels if isinstance(self.probes, DiagonalProbes) else None
+        return labels if labels and len(labels.outcomes) == self.data.frequencies.shape[1] else None
 
     def at_means(self, means: Array) -> "Experiment":
         """The same experiment, had the probes these mean photon numbers."""

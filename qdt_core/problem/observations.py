@@ -5,10 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, InputError, check_array, check_nonnegative, densify
+from ..support.checks import Array, InputError, check_array, check_label_order, check_nonnegative, densify
 
 MAX_SHOTS = 1e18  # about the largest 64-bit integer
 _ROUNDING = 1e-12  # computed probabilities can fall this far below zero
+# A count that was worked out as frequency × shots, perhaps in float32, misses its whole number by up to this much,
+# plus this share of itself.
+_OFF_WHOLE, _OFF_WHOLE_SHARE = 1e-6, 2e-7
+
+
+def is_whole(values: Array) -> bool:
+    """Whether all are whole numbers, but for rounding.
+
+    >>> is_whole(np.array([989.9999999999999, 10])), is_whole(np.array([0.99, 0.01]))
+    (True, False)
+    """
+    nearest = np.rint(values)
+    if np.array_equal(values, nearest):
+        return True
+    with np.errstate(invalid="ignore"):
+        close = np.abs(values - nearest) <= _OFF_WHOLE + _OFF_WHOLE_SHARE * np.abs(nearest)
+    return bool(close.all() and nearest.max() > 1)  # probabilities may well lie that close to 0 and 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +36,7 @@ class Observations:
 
 def observe(outcomes: Any, probes: int) -> Observations:
     """Check D×N counts or frequencies."""
+    check_label_order(outcomes, "outcomes")
     array = check_array(densify(outcomes, "outcomes"), "outcomes", "D×N")
     if -_ROUNDING < array.min() < 0:
         array = np.maximum(array, 0)
@@ -33,5 +51,9 @@ def observe(outcomes: Any, probes: int) -> Observations:
         raise InputError(f"Probe {(totals == 0).argmax()} has no shots: its row of outcomes is all zero.")
     if totals.max() > MAX_SHOTS:
         raise InputError(f"Probe {totals.argmax()} has {totals.max():g} shots; the limit is 1e18.")
-    are_counts = totals.max() > 1 and (array == np.rint(array)).all()
-    return Observations(array / totals[:, None], totals) if are_counts else Observations(array, None)
+    if totals.max() <= 1 or not is_whole(array):
+        return Observations(array, None)
+    frequencies = np.rint(array)
+    shots = frequencies.sum(axis=1)
+    frequencies /= np.maximum(shots, 1)[:, None]
+    return Observations(frequencies, shots)

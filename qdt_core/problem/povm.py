@@ -4,14 +4,51 @@ from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, InputError, check_array
+from ..support.checks import Array, InputError, check_array, check_label_order
+from .experiment import SUM_TOLERANCE
 from .probe_sets import DiagonalProbes, Probes
 from .result import Result
+
+_ROUNDING = 1e-6  # of a matrix that was kept as float32
+_FAR_WORSE = 5  # times: the sums of rounded entries do not differ so much by chance
 
 
 def as_povm(source: Any, name: str = "povm") -> Array:
     """The POVM of a result, or an array in either form."""
     return check_array(source.povm if isinstance(source, Result) else source, name, "M×N", "N×M×M", complex_ok=True)
+
+
+def physical_povm(source: Any) -> Array:
+    """As `as_povm`, but a bare array must be a whole POVM, as far as one that was typed in can be."""
+    povm = as_povm(source)
+    if isinstance(source, Result):
+        return povm
+    check_label_order(source, "povm")
+    refuse_transposed(povm)
+    matrix = diagonals(povm)
+    sums = matrix.sum(axis=1)
+    if (wrong := np.abs(sums - 1) > SUM_TOLERANCE).any():
+        raise InputError(
+            f"Row {wrong.argmax()} of the POVM sums to {sums[wrong.argmax()]:.4g}. Each row must hold the chances of "
+            "all outcomes for one state."
+        )
+    if matrix.min() < -_ROUNDING:
+        raise InputError(
+            f"The POVM holds the negative probability {matrix.min():.3g}. If it is the inverse of a readout matrix, "
+            "give the matrix itself."
+        )
+    return povm
+
+
+def refuse_transposed(povm: Array) -> None:
+    """Many programs keep a readout matrix with the prepared states as its columns."""
+    if povm.ndim == 2:
+        rows, columns = (np.abs(povm.sum(axis=axis) - 1).max() for axis in (1, 0))
+        if rows > max(_ROUNDING, _FAR_WORSE * columns) and columns < SUM_TOLERANCE:
+            raise InputError(
+                "The columns of the POVM sum to 1, but its rows do not, so it is transposed. Each row must be one "
+                "prepared state: pass its transpose."
+            )
 
 
 def diagonals(povm: Array) -> Array:

@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +23,24 @@ _PRODUCT_ERROR = 1e-11  # a product set stands in for the states only if it give
 _LEAST_PRODUCT_QUBITS = 3  # with fewer, the dense maps are as quick
 
 
+class Labels(NamedTuple):
+    """The names of outcomes that are neither numbers of counts nor bit strings, and those of the states, if any."""
+
+    outcomes: tuple[str, ...]
+    states: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class DiagonalProbes:
-    """Probes known by their diagonals. They ask for a diagonal POVM."""
+    """Probes known by their diagonals. They ask for a diagonal POVM.
+
+    Those that `read` returns carry the input's `labels`, so that no later step mistakes its outcomes.
+    """
 
     matrix: Matrix
     kind: str = "matrix"
     means: Array | None = None
+    labels: Labels | None = None
 
     def __len__(self) -> int:
         return int(self.matrix.shape[0])
@@ -45,7 +56,7 @@ class DiagonalProbes:
         """The same kind of light at other means. Each probe keeps its probability within M."""
         matrix = statistics.distributions(self.kind, means, self.dim)
         scale = self.matrix.sum(axis=1) / np.maximum(matrix.sum(axis=1), TINY)
-        return DiagonalProbes(sparse.diags_array(scale).tocsr() @ matrix, self.kind, means)
+        return DiagonalProbes(sparse.diags_array(scale).tocsr() @ matrix, self.kind, means, self.labels)
 
     @functools.cached_property
     def basis_states(self) -> Array | None:

@@ -1,5 +1,6 @@
 """The one result type, and the error analysis that it may carry."""
 
+import html
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -94,10 +95,20 @@ class Result:
     def __repr__(self) -> str:
         return "\n".join(f"{name:<19} {text}" for name, text in summary(self))
 
+    def _repr_html_(self) -> str:
+        """The same lines as a table, which Jupyter shows in place of the text."""
+        cell = "text-align: left; vertical-align: top"
+        rows = [
+            f'<tr><th style="{cell}">{html.escape(name)}</th><td style="{cell}">{html.escape(text)}</td></tr>'
+            for name, text in summary(self)
+        ]
+        return f"<table>{''.join(rows)}</table>"
+
 
 def summary(result: Result) -> list[tuple[str, str]]:
     """The lines that a result prints, as (name, text)."""
-    lines = fit_summary(result)
+    lines = [("read as", reading)] if (reading := result.settings.get("file", {}).get("reading")) else []
+    lines += fit_summary(result)
     if analysis := result.analysis:
         families: dict[str, list[str]] = {}  # of per-qubit figures, only the largest of each kind is printed
         for name in analysis.figures:

@@ -62,6 +62,19 @@ def check_array(value: Any, name: str, *shapes: str, complex_ok: bool = False) -
     return array
 
 
+def check_label_order(value: Any, name: str) -> None:
+    """A DataFrame that is taken by position must not have labels, such as bit strings, that say otherwise."""
+    for axis in ("index", "columns") if hasattr(value, "columns") else ():
+        labels = [str(label) for label in getattr(value, axis)]
+        are_bits = len({len(label) for label in labels}) == 1 and not "".join(labels).strip("01")
+        are_numbered = axis == "columns" and all(label.isdecimal() for label in labels)
+        if (are_bits or are_numbered) and labels != sorted(labels, key=int):
+            raise InputError(
+                f"{name} is taken by position, but its {axis} labels are out of order. Sort them, or use qdt.fit or "
+                "qdt.read, which go by the labels."
+            )
+
+
 def check_nonnegative(array: Array, name: str) -> Array:
     if array.min() < 0:
         raise InputError(f"{_first(name, array, array < 0)}: negative values are not allowed.")

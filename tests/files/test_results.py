@@ -73,3 +73,9 @@ def test_text_from_the_file_stays_text(tmp_path):
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "&lt;script&gt;alert(1)&lt;/script&gt; {{ 7*7 }}" in page
     assert "<script" not in page and "<img onerror" not in page
+
+
+def test_a_notebook_shows_a_result_as_a_table():
+    result = qdt.fit({"0": {"0": 9, "1": 1}, "1": {"1": 10}, "<b>note": "x"})
+    page = result._repr_html_()
+    assert page.count("<tr>") == len(repr(result).splitlines()) and "&lt;b&gt;note" in page and "<b>" not in page

@@ -44,7 +44,9 @@ def analyse_counter(experiment: Experiment, problem: DiagonalProblem, result: Re
         rows=bands.rows,
         undetermined=bands.undetermined,
     )
-    if probes.near_basis and is_readout(*povm.shape):
+    if experiment.labels:  # patterns or bins, of which the figures of a counter say nothing
+        analysis = replace(analysis, kind="general", figures={})
+    elif probes.near_basis and is_readout(*povm.shape):
         analysis = replace(analysis, kind="qubits", figures=readout_figures(povm, None), warnings=())
     return with_goodness(analysis, data, predicted, bands.parameters)
 

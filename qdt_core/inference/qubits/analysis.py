@@ -12,7 +12,7 @@ from ...problem.result import Analysis
 from ...support.checks import Array
 from ..intervals import wilson
 from ..scatter import NO_SHOTS, with_goodness
-from .merit import is_readout, readout_figures
+from .merit import is_readout, level_figures, readout_figures
 
 _ROWS_AT_ONCE = 16  # so that the work space stays small beside a POVM of many qubits
 
@@ -21,8 +21,8 @@ def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
     probes, data = experiment.diagonal_probes, experiment.data
     assert probes.basis_states is not None
     shots = None if data.shots is None else np.bincount(probes.basis_states, data.shots)
-    readout = is_readout(*povm.shape)
-    figures = readout_figures(povm, shots) if readout else {}
+    readout = is_readout(*povm.shape) and not experiment.labels
+    figures = readout_figures(povm, shots) if readout else level_figures(povm, shots, experiment.labels)
     analysis = Analysis(kind="qubits" if readout else "general", figures=figures, shots=data.shots)
     if shots is None:
         return replace(analysis, warnings=(NO_SHOTS.format("there are no error bars"),))

@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from ...problem.probe_sets import Labels
 from ...problem.result import Estimate
 from ...support.checks import Array
 from ..intervals import Z, wilson
@@ -22,10 +23,10 @@ def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
     """From the assignment matrix [prepared, read] of Q qubits, 2^Q × 2^Q, and the shots of each prepared state."""
     readout = _Readout(matrix, shots)
     qubits = range(readout.bits.shape[1])
-    figures = {"assignment_fidelity": readout.proportion(matrix.diagonal().clip(0, 1))}
+    figures = {"assignment_fidelity": _mean_proportion(matrix.diagonal().clip(0, 1), readout.per_shot)}
     for qubit, prepared in itertools.product(qubits, (0, 1)):
         states = readout.bits[:, qubit] == prepared
-        figures[f"error_{prepared}[{qubit}]"] = readout.proportion(readout.wrong[:, qubit], states)
+        figures[f"error_{prepared}[{qubit}]"] = _mean_proportion(readout.wrong[states, qubit], readout.per_shot[states])
     for victim, source in itertools.permutations(qubits, 2):
         figures[f"crosstalk[{source},{victim}]"] = readout.crosstalk(source, victim)
     pairs = list(itertools.combinations(qubits, 2))
@@ -33,6 +34,26 @@ def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
     for (a, b), both in zip(pairs, both_read_one.T, strict=True):
         figures[f"correlation[{a},{b}]"] = readout.correlation(a, b, both)
     return figures
+
+
+def level_figures(matrix: Array, shots: Array | None, labels: Labels | None) -> dict[str, Estimate]:
+    """For a readout of more than two levels, whose outcomes include a label for each prepared state."""
+    if not labels or not labels.states:
+        return {}
+    per_shot = np.full(len(matrix), np.nan) if shots is None else 1 / shots
+    place = {label: column for column, label in enumerate(labels.outcomes)}
+    own = [place[state] for state in labels.states]
+    figures = {"assignment_fidelity": _mean_proportion(matrix[np.arange(len(matrix)), own], per_shot)}
+    if len(own) < matrix.shape[1]:
+        figures["leakage"] = _mean_proportion(np.delete(matrix, own, axis=1).sum(axis=1), per_shot)
+    return figures
+
+
+def _mean_proportion(chances: Array, per_shot: Array) -> Estimate:
+    """The mean over some states. It is as precise as one proportion of all their shots, at their harmonic mean."""
+    mean = chances.mean()
+    low, high = wilson(np.asarray(mean), len(chances) / per_shot.mean())
+    return Estimate(float(mean), float(low), float(high))
 
 
 class _Readout:
@@ -45,12 +66,6 @@ class _Readout:
         self.ones = (matrix @ self.bits).clip(0, 1)
         self.wrong = np.where(self.bits, 1 - self.ones, self.ones)
         self.variances = self.ones * (1 - self.ones)
-
-    def proportion(self, chances: Array, states: Array | slice = slice(None)) -> Estimate:
-        """The mean over some states. It is as precise as one proportion of all their shots, at their harmonic mean."""
-        mean = chances[states].mean()
-        low, high = wilson(np.asarray(mean), len(chances[states]) / self.per_shot[states].mean())
-        return Estimate(float(mean), float(low), float(high))
 
     def crosstalk(self, source: int, victim: int) -> Estimate:
         """The victim's mean error with the source prepared as 1, less that with it prepared as 0."""

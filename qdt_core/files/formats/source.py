@@ -3,11 +3,12 @@
 import codecs
 import contextlib
 import gzip
+import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..support.checks import InputError
+from ...support.checks import InputError
 
 MAX_TEXT_BYTES = 2**29
 _MARKS = [
@@ -19,12 +20,12 @@ _MARKS = [
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Start every complaint with the file's name."""
+def naming(path: object) -> Iterator[None]:
+    """Start every complaint with the file's name, if the input is a file."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}" if isinstance(path, str | os.PathLike) else str(error)) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 

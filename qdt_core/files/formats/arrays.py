@@ -8,7 +8,8 @@ from typing import IO
 import numpy as np
 from scipy import sparse
 
-from ..support.checks import InputError, Matrix, check_size
+from ...support.checks import InputError, Matrix, check_size
+from .matlab import read_matlab
 from .source import parsing
 
 SUFFIXES = (".npy", ".npz", ".mat")
@@ -19,7 +20,7 @@ def read_arrays(path: Path) -> dict[str, Matrix]:
     suffix = path.suffix.lower()
     with parsing(suffix):
         if suffix == ".mat":
-            return _matlab(path)
+            return read_matlab(path)
         if suffix == ".npy":
             with path.open("rb") as stream:
                 return {"": _array(stream)}
@@ -48,32 +49,3 @@ def _array(stream: IO[bytes]) -> Matrix:
     check_size(float(math.prod(shape)) * max(1, dtype.itemsize / 16), "An array in it")
     stream.seek(0)
     return layout.read_array(stream, allow_pickle=False)
-
-
-def _matlab(path: Path) -> dict[str, Matrix]:
-    from scipy import io
-
-    with path.open("rb") as stream:
-        if io.matlab.matfile_version(stream)[0] == 2:
-            raise InputError("MATLAB's v7.3 format is not supported. Save the file with the option -v7.")
-        names = []
-        for name, shape, kind in io.whosmat(stream):
-            if kind not in ("char", "cell", "struct", "object", "function"):
-                check_size(float(max(shape) if kind == "sparse" else math.prod(shape)), f"The variable {name}")
-                names.append(name)
-        variables = io.loadmat(stream, variable_names=names)
-    return {name: variables[name] for name in names}
-
-
-def pick(arrays: dict[str, Matrix], *names: str) -> Matrix | None:
-    """The first array with one of these lower-case names."""
-    lowered = {name.lower(): array for name, array in arrays.items()}
-    return next((lowered[name] for name in names if name in lowered), None)
-
-
-def pick_or_only(arrays: dict[str, Matrix], *names: str) -> Matrix:
-    if (array := pick(arrays, *names)) is not None:
-        return array
-    if len(arrays) != 1:
-        raise InputError(f"It holds the arrays {sorted(arrays)}; name the one to read {' or '.join(names)}.")
-    return next(iter(arrays.values()))

@@ -1,0 +1,84 @@
+"""The command's arguments."""
+
+import argparse
+from collections.abc import Callable
+
+from ..pipeline.request import METHODS
+from ..problem.losses import LOSSES
+from ..problem.penalties import PENALTIES
+from ..support.version import VERSION
+
+Add = Callable[..., object]
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="qdt", description="Quantum detector tomography.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"qdt_core {VERSION}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    example = commands.add_parser(
+        "example", help="write simulated files to try the other commands on", allow_abbrev=False
+    )
+    example.add_argument("folder", metavar="FOLDER", nargs="?", default="examples", help="default: examples")
+
+    fit = commands.add_parser("fit", help="find a detector's POVM from a file of counts", allow_abbrev=False)
+    _fit_arguments(fit.add_argument)
+    add = fit.add_argument_group(
+        "what the file cannot show", "A file that needs one of these is refused, and the error names it."
+    ).add_argument
+    _count_arguments(add)
+    add("--prepared-in", choices=("rows", "columns"), help="where the probes or prepared states are")
+    add("--wavelength", metavar="1550nm", help="to convert a power or an energy to photons")
+    add("--reference", metavar="LEVEL", help="the light without attenuation: photons a pulse, or as in 2nW")
+
+    unfold = commands.add_parser("unfold", help="correct new counts with a result", allow_abbrev=False)
+    unfold.add_argument("result", metavar="RESULT.npz", help="what qdt fit saved")
+    unfold.add_argument("counts", metavar="COUNTS", help="a row or column of counts, or JSON {outcome: count}")
+    unfold.add_argument("-o", "--output", metavar="DISTRIBUTION.csv", help="default: print it")
+    _count_arguments(unfold.add_argument_group("what the file cannot show").add_argument)
+    return top
+
+
+def _fit_arguments(add: Add) -> None:
+    add("file", metavar="FILE", help="a table (CSV, TSV, text, xlsx), arrays (npy, npz, mat), or JSON counts")
+    add("-o", "--output", metavar="RESULT.npz", help="save the result")
+    add("--report", metavar="PAGE.html", help="write a self-contained report")
+    add("--json", action="store_true", help="print the summary as JSON")
+    add("--probes", metavar="coherent|thermal|F.npy|F.npz", help="the kind of light (default: coherent), or F")
+    add("--dim", metavar="M", type=int, help="the dimension (default: the smallest that holds the probes)")
+    add("--method", default="auto", choices=METHODS, help="default: the fastest exact solver")
+    add("--loss", default="auto", choices=("auto", *LOSSES), help="default: likelihood for counts")
+    add("--smoothing", default="auto", type=_smoothing, metavar="auto|LAMBDA", help="default: chosen from the data")
+    add("--penalty", default="auto", choices=("auto", *PENALTIES), help="what the smoothing weighs")
+    add("--probe-sigma", metavar="S", help="uncertainty of each probe's mean, in photons or as 2%%; fits the means")
+
+
+def _count_arguments(add: Add) -> None:
+    add(
+        "--column",
+        dest="columns",
+        action="append",
+        type=_renaming,
+        metavar="NAME=MEANING",
+        help="read a column as if it had another name, such as mean, 'power pW', shots, clicks, 3+ or ignore; "
+        "NAME may be #2 for the second column; may be repeated",
+    )
+    add("--shots", type=float, metavar="S", help="the shots of every row")
+    add("--pulse-rate", metavar="10MHz", help="to convert a power, a flux or a count rate")
+    add("--qubit-zero", metavar="right|left", help="the end of a bit string that is qubit 0 (default: right)")
+    add("--key-base", type=int, metavar="2|10|16", help="the base of keys that are not full bit strings")
+
+
+def _smoothing(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or auto, not {text!r}") from None
+
+
+def _renaming(text: str) -> tuple[str, str]:
+    """Split at the last equals sign that is not part of a meaning such as >=2."""
+    places = [place for place, letter in enumerate(text) if letter == "=" and not text[:place].endswith("=>")]
+    if not places or not text[: places[-1]].strip():
+        raise argparse.ArgumentTypeError(f"must be NAME=MEANING, such as gates=shots, not {text!r}")
+    return text[: places[-1]], text[places[-1] + 1 :]

@@ -1,0 +1,138 @@
+"""Split a text file into rows of cells, and read the cells as numbers."""
+
+import csv
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from ...support.checks import InputError
+
+UNCOMPUTED = "=formula"  # stands in a cell whose formula was never computed
+_REMEMBERED = 2**16  # cells and lines. A record of single shots repeats a few of them endlessly
+_SAMPLED_LINES = 200  # enough to tell the delimiter
+_NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)? ?%?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(([{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(\{mark}\d*)?")
+    for mark, group in (".,", ",.")
+}
+_UNDECIDED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"(?!#[A-Z/0]+[!?]|#N/A|#{3,}[,;\t])(#|//|%|!)+")  # but not a spreadsheet's #DIV/0!
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    comment: bool = False
+
+
+@functools.lru_cache(_REMEMBERED)
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
+
+def clean(cells: Iterable[object]) -> list[str]:
+    texts = ["" if cell is None else str(cell) for cell in cells]
+    texts = [
+        text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+        for text in texts
+    ]
+    texts = [text.strip(" \t\u200b").lstrip("'") for text in texts]
+    texts = [text[2:-1] if text.startswith('="') and text.endswith('"') else text for text in texts]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+@functools.lru_cache(_REMEMBERED)
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
+    try:
+        return clean(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:
+        return [line]
+
+
+def text_rows(text: str) -> list[Row]:
+    """Split on whichever delimiter turns the most lines into numbers; ties go to the less ambiguous one."""
+    lines = [(number, line) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if line.strip()]
+    sample = [line for _, line in lines[:: max(1, len(lines) // _SAMPLED_LINES)] if not _COMMENT.match(line.lstrip())]
+
+    def score(delimiter: str) -> int:
+        rows = [_split(line, delimiter) for line in sample]
+        return sum(sum(map(_is_plain_number, row)) > max(1, len(row) / 2 - 0.5) for row in rows)
+
+    delimiter = max("\t;|, ", key=score)
+    if delimiter == "," and score(" ") == score(",") and not any(", " in line for line in sample):
+        delimiter = " "  # decimal commas between spaces
+    if 2 * score(delimiter) < len(sample):  # few numbers in a line: perhaps one column of them, beside labels
+        common = [mark for mark in "\t;,|" if sum(mark in line for line in sample) > len(sample) / 2]
+        delimiter = common[0] if common else delimiter if score(delimiter) else " "
+    rows = []
+    for number, line in lines:
+        comment = _COMMENT.match(line.lstrip())
+        body = line.lstrip()[comment.end() :] if comment else _without_remark(line)
+        rows.append(Row(number, _split(body, delimiter), comment is not None))
+    return [row for row in rows if row.cells]
+
+
+def _without_remark(line: str) -> str:
+    """A line of data may end in a comment. In a header, # is more often a name, as in "# of clicks"."""
+    return re.split(r"\s#", line)[0] if "#" in line and line.lstrip()[0].isdigit() else line
+
+
+def _is_plain_number(cell: str) -> bool:
+    """A number that is not several numbers run together."""
+    bare = cell.rstrip(" %")
+    return is_number(cell) and (
+        (sum(map(bare.count, ".,' ")) < 2 and " " not in bare)
+        or any(form.fullmatch(bare) for form in _GROUPED.values())
+    )
+
+
+def decimal_mark(cells: Iterable[str], place_of: Callable[[str], str]) -> str:
+    """The decimal mark that the numbers agree on. In "1,234" it could be either."""
+    evidence: dict[str, str] = {}
+    undecided = None
+    for cell in cells:
+        if cell.isdigit() or not _is_plain_number(cell):
+            continue
+        bare = cell.rstrip(" %")
+        marks = re.findall(r"[.,]", bare)
+        if _UNDECIDED.fullmatch(bare):
+            undecided = undecided or (cell if marks == [","] else None)
+        elif marks:  # a mark that comes twice parts thousands, so the other one is the decimal mark
+            evidence.setdefault(marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], ""), cell)
+
+    def located(cell: str) -> str:
+        return f"{place_of(cell).lower()} ({cell!r})"
+
+    if len(evidence) > 1:
+        raise InputError(
+            f"The decimal mark is a point in {located(evidence['.'])} but a comma in {located(evidence[','])}."
+        )
+    if not evidence and undecided:
+        raise InputError(
+            f"The comma in {located(undecided)} could mark decimals or thousands. Save the file without thousands "
+            "separators and with decimal points."
+        )
+    return next(iter(evidence), ".")
+
+
+def to_number(cell: str, mark: str) -> float:
+    """NaN for anything but a number. A percentage becomes a fraction."""
+    bare = cell.rstrip(" %")
+    if _GROUPED[mark].fullmatch(bare):
+        bare = re.sub(rf"[^\d+\-{mark}]", "", bare)
+    if not is_number(cell) or (mark == "," and "." in bare):
+        return math.nan
+    try:
+        return float(bare.replace(mark, ".")) / (100 if cell.endswith("%") else 1)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,1 @@
+"""What the columns and keys of an input mean. Each gets its role on evidence, and doubt is refused."""

@@ -1,0 +1,120 @@
+"""Mean photon numbers a pulse, from whatever was recorded of the probes."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...support.checks import Array, InputError
+from ..hints import Hints, how_to_name, how_to_state
+from ..units import Unit
+from ..vocabulary import Role
+from .columns import Column
+
+PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299_792_458  # J m; both are exact in the SI
+_MOST_DECIBELS = 3000  # beyond this, the factor is zero or infinite in floating point
+_SCALE_FACTOR = re.compile(r"1e[-+]?\d|10\^|[x×*] ?10", re.IGNORECASE)
+_QUANTITIES = {  # what it is called, its SI unit, and a name that would give a unit
+    Role.POWER: ("a power", "W", "power pW"),
+    Role.ENERGY: ("an energy", "J", "energy aJ"),
+    Role.FLUX: ("a flux", "Hz", "photons/s"),
+}
+_NEEDS = {"W": ("wavelength", "pulse_rate"), "J": ("wavelength",), "Hz": ("pulse_rate",), "": ()}
+_EXAMPLES = {"wavelength": "1550nm", "pulse_rate": "10MHz"}
+
+
+def mean_photons(column: Column, rate: Column | None, hints: Hints) -> tuple[Array, str]:
+    """The means, and the words for how they were converted. `rate` is a column of pulse rates, if there is one.
+
+    A power P of pulses at the rate f and the wavelength λ puts P λ / (h c f) photons into each.
+    """
+    unit = column.meaning.unit
+    if _SCALE_FACTOR.search(column.name) and not column.stated:
+        raise InputError(
+            f"The name {column.title} has a scale factor. Multiply it into the column, and drop it from the name."
+        )
+    if column.role is Role.MEAN:
+        return column.numbers(), ""
+    if column.role is Role.AMPLITUDE:
+        if not column.stated:
+            raise InputError(
+                f"{column.subject} names an amplitude. Give the mean photon number |α|²; or, if it holds |α| "
+                f"itself, say so with {how_to_name(column.key, 'amplitude')}."
+            )
+        return column.numbers(signed=True) ** 2, ", squared"
+    if column.role is Role.ATTENUATION:
+        shares = _transmitted(column)
+        if "reference" not in hints:
+            raise InputError(
+                f"{column.subject} is an attenuation, not a mean photon number. Give the light without it, in "
+                f"photons a pulse or as a power, with {how_to_state('reference', '1e4', '2nW')}."
+            )
+        level, kind = hints.take("reference")
+        means, words = _per_pulse(level * shares, kind, "The reference", rate, hints)
+        return means, f" below {level:.6g} {kind.replace('Hz', 'photons/s') or 'photons'}{words}"
+    what, kind, example = _QUANTITIES[column.role]
+    if column.role is Role.FLUX and not unit and re.search("pulse|gate", column.name, re.IGNORECASE):
+        return column.numbers(), ""
+    if not unit or unit.kind != kind:
+        raise InputError(
+            f"{column.subject} is {what} without a unit. Give one, or say that it holds mean photon numbers, "
+            f"with {how_to_name(column.key, example, 'mean')}."
+        )
+    amounts = np.asarray(unit.to_si(_levels(column) if unit.in_decibels else column.numbers()))
+    return _per_pulse(amounts, kind, f"{column.subject} is {what}, not a mean photon number. It", rate, hints)
+
+
+def _levels(column: Column) -> Array:
+    """Decibels. A blocked beam may be written as an infinity."""
+    infinite = {"inf": np.inf, "+inf": np.inf, "∞": np.inf, "-inf": -np.inf, "-∞": -np.inf}
+    values = np.array(
+        [infinite.get(text.lower(), value) for text, value in zip(column.texts, column.values, strict=True)]
+    )
+    if np.isnan(values).any():
+        raise column.table.fault(int(np.isnan(values).argmax()), column.index)
+    return np.clip(values, -_MOST_DECIBELS, _MOST_DECIBELS)
+
+
+def _transmitted(column: Column) -> Array:
+    """The share of the light that passes. An attenuation that is written as a gain, in negative dB, means the same."""
+    unit = column.meaning.unit or Unit("")
+    if unit.kind in ("dB", "OD"):
+        levels = _levels(column) * (10 if unit.kind == "OD" else 1)
+        is_gain = (column.meaning.family == "transmission" and levels.min() < 0) or levels.max() <= 0
+        is_blocked = np.abs(levels) >= _MOST_DECIBELS
+        return np.where(is_blocked, 0, 10 ** (np.where(is_blocked, 0, levels if is_gain else -levels) / 10))
+    if column.meaning.family == "transmission":
+        shares = column.numbers() * (1 if any("%" in text for text in column.texts) else unit.scale)
+        if shares.max() <= 1:
+            return shares
+    raise InputError(
+        f"{column.subject} is an attenuation without a unit. Give one with "
+        f"{how_to_name(column.key, 'attenuation dB', 'attenuation OD', 'transmission')}."
+    )
+
+
+def pulse_rate(rate: Column | None, hints: Hints) -> Array | float | None:
+    """In Hz: as stated, or else from a column that has a unit."""
+    if "pulse_rate" in hints:
+        return float(hints.take("pulse_rate"))
+    return rate.meaning.unit.to_si(rate.numbers()) if rate and rate.meaning.unit else None
+
+
+def _per_pulse(amounts: Array, kind: str, subject: str, rate: Column | None, hints: Hints) -> tuple[Array, str]:
+    known: dict[str, Any] = {
+        name: pulse_rate(rate, hints) if name == "pulse_rate" else hints.take(name) for name in _NEEDS[kind]
+    }
+    if missing := [name for name, value in known.items() if value is None or not np.all(value)]:
+        options = " and ".join(how_to_state(name, _EXAMPLES[name]) for name in missing)
+        raise InputError(f"{subject} can be converted to photons a pulse given, for example, {options}.")
+    words = []
+    if "wavelength" in known:
+        amounts = amounts * known["wavelength"] / PLANCK_TIMES_LIGHT_SPEED
+        words.append(f"{known['wavelength'] * 1e9:.6g} nm")
+    if "pulse_rate" in known:
+        amounts = amounts / known["pulse_rate"]
+        if rate and "pulse_rate" not in hints:
+            words.append(f"the rates in {rate.title}")
+        else:
+            words.append(f"{known['pulse_rate'] / 1e6:.6g} MHz")
+    return amounts, f" at {' and '.join(words)}" if words else ""

@@ -1,0 +1,181 @@
+"""Outcomes that are numbers of counts: make the set 0, 1, 2, … complete, or say what it lacks."""
+
+import numpy as np
+
+from ...problem.experiment import SUM_TOLERANCE
+from ...problem.observations import is_whole
+from ...support.checks import Array, InputError
+from ..hints import how_to_name, how_to_state
+from .account import Account, listed
+from .columns import Column, keys, refuse_twins, titles
+from .evidence import add_up, are_equal, sums_follow_brightness, trend
+from .shots import Shots
+from .totals import refuse_fractions
+
+_PROBABILITY_WORDS = {"p", "pr", "prob", "probability", "fraction", "frac", "ratio"}
+_POPULATED = 0.01  # of a row. A last outcome that is rarer has no higher ones to speak of
+_MOST_OUTCOMES = 10**5  # a larger label is no number of counts
+
+
+def numbered(chosen: list[Column], values: Array, shots: Shots | None, means: Array | None, account: Account) -> Array:
+    """A column for each of the outcomes 0, 1, 2, …, from exact counts, thresholds and the remainder of the shots."""
+    labels = _labels(chosen, values, shots)
+    order = sorted(range(len(chosen)), key=labels.__getitem__)
+    chosen, labels, values = [chosen[n] for n in order], [labels[n] for n in order], values[:, order]
+    numbers, thresholds = [number for number, _ in labels], sum(at_least for _, at_least in labels)
+    if thresholds > 1 or (thresholds and not labels[-1][1]):
+        values = _differenced(chosen, labels, values, account)
+    else:
+        _refuse_unlabelled_thresholds(chosen, values, shots, means)
+
+    are_counts = is_whole(values) and (values.max() > 1 or (shots is not None and not _are_probabilities(chosen)))
+    whole_row = (shots.values if shots else None) if are_counts else np.ones(len(values))
+    adds_up = add_up(values, whole_row) and (are_counts or are_equal(values.sum(axis=1)) or len(values) == 1)
+    if numbers[0] == 1 and adds_up and not thresholds and _counted_from_one(chosen, means):
+        numbers = [number - 1 for number in numbers]
+        account.remarks.append("the outcomes are numbered from 1, which is no count")
+    _refuse_gaps(chosen, numbers, adds_up)
+
+    table = np.zeros((len(values), max(numbers[-1], 1) + 1))
+    table[:, numbers] = values
+    if numbers == [0] or numbers[0] == 1:
+        table[:, 1 if numbers == [0] else 0] = _remainder(chosen, values, whole_row, adds_up)
+        if table.shape[1] > 2:
+            account.remarks.append("outcome 0 is the remainder of the shots")
+    elif means is not None and shots is None and are_counts:
+        _refuse_incomplete(chosen, values, means)
+    if means is not None and not chosen[0].name and not chosen[0].stated:
+        _refuse_reversed(chosen, table, means)
+    top = f"{table.shape[1] - 1}{'+' * bool(thresholds)}"
+    account.outcomes = "outcomes no click and click" if table.shape[1] == 2 else f"outcomes 0 to {top}"
+    return table
+
+
+def _labels(chosen: list[Column], values: Array, shots: Shots | None) -> list[tuple[int, bool]]:
+    """Each column's number of counts, and whether it takes higher ones too. A plain "more" follows the last."""
+    meanings = [column.meaning for column in chosen]
+    last = max(meaning.number or 0 for meaning in meanings)
+    if last > _MOST_OUTCOMES:
+        raise InputError(
+            f"The outcomes go up to {last:,}, which is no number of counts. If they are labels, use "
+            f"{how_to_name(keys(chosen), 'pattern')}."
+        )
+    labels = [(last + 1 if meaning.number is None else meaning.number, meaning.at_least) for meaning in meanings]
+    if (last, False) in labels and (last, True) in labels and add_up(values, shots.values if shots else None):
+        labels[labels.index((last, True))] = (last + 1, True)  # "2+" beside "2" can only mean more than 2
+    refuse_twins(chosen, [number for number, _ in labels])
+    return labels
+
+
+def _refuse_gaps(chosen: list[Column], numbers: list[int], adds_up: bool) -> None:
+    """An outcome between the others may be left out only where it is known never to have come."""
+    missing = sorted(set(range(1, numbers[-1])) - set(numbers))
+    omits_zeros = all(column.stated for column in chosen)  # as a long table does
+    never_came = (adds_up or numbers[0] <= 1) if omits_zeros else (adds_up and numbers[:2] == [0, 1])
+    if missing and not never_came:
+        raise InputError(
+            f"Outcome {listed([0] * (numbers[0] > 0) + missing)} is missing among {titles(chosen)}. Add a column for "
+            f"it; or if these are bins and not numbers of counts, use {how_to_name(keys(chosen), 'pattern')}."
+        )
+
+
+def _are_probabilities(chosen: list[Column]) -> bool:
+    return bool(_PROBABILITY_WORDS & set(chosen[0].meaning.family.split()))
+
+
+def _differenced(chosen: list[Column], labels: list[tuple[int, bool]], values: Array, account: Account) -> Array:
+    """Exactly k counts came as often as k or more, less k + 1 or more."""
+    first = next(place for place, (_, at_least) in enumerate(labels) if at_least)
+    if labels[first:] != [(labels[first][0] + step, True) for step in range(len(labels) - first)]:
+        raise InputError(f"The thresholds {titles(chosen[first:])} must go up in steps of one, after any exact counts.")
+    exact = values.copy()
+    exact[:, first:-1] -= values[:, first + 1 :]
+    if (exact < 0).any():
+        row, place = np.argwhere(exact < 0)[0]
+        raise InputError(
+            f"{chosen[0].table.row_name(row)}: {chosen[place + 1].title} is above {chosen[place].title}, which cannot "
+            "be if they count k or more. If they count exactly k, use "
+            f"{how_to_name(chosen[place].key, str(labels[place][0]))}."
+        )
+    account.remarks.append("the columns count k or more, so their differences are taken")
+    return exact
+
+
+def _refuse_unlabelled_thresholds(
+    chosen: list[Column], values: Array, shots: Shots | None, means: Array | None
+) -> None:
+    """Counts that fall along every row, and add up to more than their shots, may be thresholds without saying so."""
+    if len(chosen) < 2 or len(values) < 2 or (np.diff(values, axis=1) > 0).any():
+        return
+    sums, starts_at_zero = values.sum(axis=1), chosen[0].meaning.number == 0
+    if shots is not None or not starts_at_zero:
+        limit = shots.values if shots is not None and values.max() > 1 else 1 + SUM_TOLERANCE
+        too_many = (shots is not None or values.max() <= 1) and (sums > limit).sum() > 1
+    else:
+        rising = means is not None and sums_follow_brightness(sums, means) > 0
+        too_many = rising or (are_equal(values[:, 0]) and not are_equal(sums))
+    if too_many:
+        raise InputError(
+            f"The counts in {titles(chosen)} fall along every row and add up to more than the shots, so they may "
+            "count k or more, and not exactly k. If so, name them "
+            f"{how_to_name(chosen[1].key, f'>={chosen[1].meaning.number}')}, and so on."
+        )
+
+
+def _counted_from_one(chosen: list[Column], means: Array | None) -> bool:
+    """Whether "1" is really no count: the vacuum gives it as often as any probe gives anything."""
+    return len(chosen) > 1 and means is not None and means.min() == 0 and not chosen[0].stated
+
+
+def _remainder(chosen: list[Column], values: Array, whole_row: Array | None, adds_up: bool) -> Array:
+    """The one outcome that is not listed."""
+    missing = "1 or more" if chosen[0].meaning.number == 0 else "0"
+    if whole_row is None or (adds_up and len(chosen) > 1):
+        is_total = "They add up by themselves, so they may be numbered from 1, or be only the shots that gave a count. "
+        raise InputError(
+            f"Outcome {missing} is missing beside {titles(chosen)}. {is_total * adds_up}Add it; or give the number of "
+            f"pulses, in a column named shots or with {how_to_state('shots', 100000)}. If the first column is no "
+            f"count, number them from there: {how_to_name(chosen[0].key, '0')}."
+        )
+    if _are_probabilities(chosen) and values.max() > 1:
+        raise InputError(
+            f"The probabilities in {titles(chosen)} are above 1. If they are percentages, use "
+            f"{how_to_name(chosen[0].key, 'p_click %')}."
+        )
+    left = whole_row - values.sum(axis=1)
+    if (over := left < -(SUM_TOLERANCE if len(chosen) > 1 else 0)).any():
+        row = int(over.argmax())
+        if whole_row[row] == 1:
+            refuse_fractions(chosen)
+        raise InputError(
+            f"{chosen[0].table.row_name(row)}: the counts sum to {values[row].sum():.15g}, which is more than the "
+            f"{whole_row[row]:.15g} shots."
+        )
+    return left.clip(0)
+
+
+def _refuse_incomplete(chosen: list[Column], values: Array, means: Array) -> None:
+    """Sums that follow the brightness are not chosen numbers of shots: some outcome is not in the table."""
+    drift, brightest = sums_follow_brightness(values.sum(axis=1), means), values[means.argmax()]
+    sums = values.sum(axis=1)
+    if drift > 0 and not chosen[0].name and not chosen[0].stated and 2 * sums[means.argmin()] < sums.max():
+        raise InputError(
+            "The counts in all rise with the mean, so outcome 0 seems to be missing. Add it, and a header that numbers "
+            f"the outcomes. If the shots really differ so, use {how_to_name(chosen[0].key, '0')}."
+        )
+    if drift < 0 and not chosen[-1].meaning.at_least and brightest[-1] > _POPULATED * brightest.sum():
+        raise InputError(
+            f"The counts in all fall as the mean rises, so outcomes above {chosen[-1].title} seem to be missing. Add "
+            "them. If it takes all higher counts and the shots really differ, use "
+            f"{how_to_name(chosen[-1].key, f'{chosen[-1].meaning.number}+')}."
+        )
+
+
+def _refuse_reversed(chosen: list[Column], table: Array, means: Array) -> None:
+    sums = table.sum(axis=1)
+    if (sums > 0).all() and trend(table[:, 0] / sums, means) > 0:
+        raise InputError(
+            f"Outcome 0, taken to be {chosen[0].title}, gets more frequent as the mean rises. Either the columns are "
+            "in another order, or the first is no mean photon number. Name them, with "
+            f"{how_to_name(chosen[0].key, 'clicks', '0')}."
+        )

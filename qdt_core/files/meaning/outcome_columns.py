@@ -1,0 +1,236 @@
+"""Which columns of a table are outcomes. Their names propose, and their sums decide."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ...problem.observations import is_whole
+from ...support.checks import Array, InputError
+from ..hints import how_to_name
+from ..vocabulary import Role
+from .columns import Column, keys, titles
+from .evidence import add_up, are_equal, mostly, mostly_equal, sums_follow_brightness, trend
+
+_VACUUM_LIKE = 0.5  # photons: a counter gives no count for most shots of a weaker probe
+_CHANCE_REPEAT = 3  # a rare outcome may well have the same count in every row, if that is below this
+
+
+def block_of(columns: list[Column]) -> Array:
+    """Rows × columns, with an empty cell as 0 and NaN for any other that is no number."""
+    block = columns[0].table.values[:, [column.index for column in columns]]
+    for place in np.flatnonzero(np.isnan(block).any(axis=0)):
+        block[[text == "" for text in columns[place].texts], place] = 0
+    return block
+
+
+def choose_outcomes(pool: list[Column], shots: Array | None, means: Array | None) -> list[Column]:
+    """Those of the `pool` that are outcomes, each with a meaning that says which. The others are to be ignored."""
+    if not pool:
+        raise InputError("No column holds the counts of an outcome.")
+    if not any(column.name or column.stated for column in pool):
+        return _by_position(pool, shots, means)
+    named = [column for column in pool if column.role is Role.OUTCOME]
+    if any(column.meaning.is_pattern for column in named):
+        return _patterns(pool, named, shots)
+    families = _families(named)
+    complete = [family for family in families if add_up(block_of(family), shots)]
+    if complete:
+        return complete[0]
+    candidates = [column for column in pool if _is_like_counts(column, pool)]
+    if whole_set := _adding_up(candidates, shots):
+        return _unnumbered(whole_set, means)
+    if len(families) > 1 and is_whole(block_of(families[1])) == is_whole(block_of(families[0])):
+        raise _either(families[0], families[1])
+    if families:
+        _refuse_stray_counts(families[0], pool, shots)
+        return families[0]
+    if len(named) == len(pool) or (shots is not None and named):
+        return [_single(named)]
+    return _without_evidence(pool, named, shots, means)
+
+
+def _families(named: list[Column]) -> list[list[Column]]:
+    """Sets such as n0, n1, n2 and p0, p1, p2: the stated one first, then those of whole counts, the largest first."""
+    groups = defaultdict(list)
+    for column in named:
+        if column.meaning.number is not None:
+            groups[column.meaning.family].append(column)
+    stated = [column for column in named if column.stated]
+    overflow = [column for column in named if column.meaning.number is None and not column.stated]
+    families = []
+    for group in groups.values():
+        numbered = [column for column in group if not column.meaning.weak]
+        # "clicks" beside 0, 1, 2 is their sum. Beside "no click" alone, it is the other outcome.
+        family = numbered if len(numbered) > 1 or any(column.meaning.number for column in numbered) else group
+        family = [*family, *overflow, *(column for column in stated if column not in family)]
+        if len(family) > 1 and not all(column.meaning.weak for column in family):
+            families.append(sorted(family, key=lambda column: column.index))
+    distinct = {tuple(column.index for column in family): family for family in families}
+    return sorted(distinct.values(), key=lambda family: (not is_whole(block_of(family)), -len(family)))
+
+
+def _is_like_counts(column: Column, pool: list[Column]) -> bool:
+    """Whether it is whole where most are, and no constant."""
+    values = block_of([column])[:, 0]
+    whole_pool = 2 * sum(is_whole(each.values) for each in pool) > len(pool)
+    return bool((values >= 0).all()) and (is_whole(values) or not whole_pool) and not _is_constant(values)
+
+
+def _is_constant(values: Array) -> bool:
+    return len(values) > 2 and bool(np.ptp(values) == 0 and values[0] >= _CHANCE_REPEAT)
+
+
+def _adding_up(candidates: list[Column], shots: Array | None) -> list[Column] | None:
+    """All the candidates, or all but one, if they account for every shot."""
+    if len(candidates) < 2:
+        return None
+    block = block_of(candidates)
+    if add_up(block, shots):
+        return candidates
+    spare = _spare(block, shots) if len(candidates) > 2 else None
+    if spare is None or candidates[spare].role is Role.OUTCOME:
+        return None
+    return candidates[:spare] + candidates[spare + 1 :]
+
+
+def _spare(block: Array, shots: Array | None) -> int | None:
+    """The one column without which all rows would add up."""
+    without = block.sum(axis=1, keepdims=True) - block
+    fits = [place for place, sums in enumerate(without.T) if len(sums) > 2 and add_up(sums[:, None], shots)]
+    return fits[0] if len(fits) == 1 else None
+
+
+def _patterns(pool: list[Column], named: list[Column], shots: Array | None) -> list[Column]:
+    """Where one outcome is a pattern or a bin, so are all."""
+    candidates = [column for column in pool if column in named or _is_like_counts(column, pool)]
+    chosen = named if add_up(block_of(named), shots) else _adding_up(candidates, shots)
+    if chosen is None:
+        _refuse_stray_counts(named, pool, shots)
+    return [column.read_as("pattern") for column in chosen or named]
+
+
+def _unnumbered(columns: list[Column], means: Array | None) -> list[Column]:
+    """A complete set without numbers. Two outcomes are a click detector if one of them vanishes with the light."""
+    block = block_of(columns)
+    if len(columns) == 2 and means is not None and (block.sum(axis=1) > 0).all():
+        shares = block / block.sum(axis=1, keepdims=True)
+        quiet = int(shares[means.argmin()].argmax())
+        if means.min() < _VACUUM_LIKE and shares[means.argmax(), quiet] < shares[means.argmin(), quiet]:
+            return [columns[quiet].read_as("0"), columns[1 - quiet].read_as("1+")]
+    return [column.read_as("pattern") for column in columns]
+
+
+def _refuse_stray_counts(family: list[Column], pool: list[Column], shots: Array | None) -> None:
+    """Whole numbers beside a set that does not add up could be one more outcome, or the shots."""
+    block, meanings = block_of(family), [column.meaning for column in family]
+    has_outcome_0 = shots is not None or any(meaning.number == 0 for meaning in meanings)
+    is_closed = has_outcome_0 and any(meaning.at_least for meaning in meanings)
+    if is_closed or not is_whole(block) or mostly_equal(block.sum(axis=1)):
+        return
+    for column in pool:
+        if column.role is Role.UNKNOWN and is_whole(column.values) and column.values.min() >= 0:
+            may_be_shots = shots is None and (column.values >= block.max(axis=1)).all()
+            if may_be_shots or not _is_constant(column.values):
+                raise InputError(
+                    f"{column.subject} could be {'the shots' if may_be_shots else 'one more outcome'}, or beside the "
+                    f"point. Say which with {how_to_name(column.key, 'shots' if may_be_shots else 'more', 'ignore')}."
+                )
+
+
+def _single(named: list[Column]) -> Column:
+    """The one column of clicks. Counts are better than the probabilities or rates that were worked out from them."""
+
+    def rank(column: Column) -> tuple[bool, bool, bool]:
+        is_rate = column.meaning.has_unit("Hz") or "rate" in column.meaning.family
+        return not column.stated, is_rate and np.nanmax(column.values, initial=0) > 1, not is_whole(column.values)
+
+    best, *others = sorted(named, key=rank)
+    if others and rank(others[0]) == rank(best):
+        raise _either([best], others[:1])
+    return best
+
+
+def _either(first: list[Column], second: list[Column]) -> InputError:
+    return InputError(
+        f"The outcomes could be {titles(first)}, or else {titles(second)}; together they do not add up to the same "
+        f"shots in every row. Leave one set, with {how_to_name(keys(second), 'ignore')}; or if they are all outcomes "
+        f"of one detector, use {how_to_name(keys(first + second), 'pattern')}."
+    )
+
+
+def _without_evidence(
+    pool: list[Column], named: list[Column], shots: Array | None, means: Array | None
+) -> list[Column]:
+    """Unknown names, and unequal sums. It still is a complete set if its first column behaves as "no count" does."""
+    for column in pool:
+        if mostly(np.isfinite(column.values)) or not column.has_numbers:
+            column.numbers(signed=True)
+    block = block_of(pool)
+    sums = block.sum(axis=1)
+    if len(pool) > 1 and shots is None and is_whole(block) and (block >= 0).all() and (sums > 0).all():
+        gives_way = means is not None and trend(block[:, 0] / sums, means) < 0 and (block[:, 0] < sums / 2).any()
+        unchosen = means is not None and sums_follow_brightness(sums, means)
+        no_constant = not any(map(_is_constant, block.T))
+        if no_constant and (mostly_equal(sums) or len(sums) == 1 or (gives_way and not unchosen)):
+            return _unnumbered(pool, means)
+    if named:
+        _refuse_stray_counts(named[:1], pool, shots)
+        return [_single(named)]
+    raise InputError(
+        f"Nothing shows what {titles(pool)} {'hold' if len(pool) > 1 else 'holds'}: the names are not known, and the "
+        "rows do not add up to the same shots. Name them, with "
+        f"{how_to_name(pool[0].key, 'shots', 'clicks', '0', 'ignore')}; or if they are all the outcomes, use "
+        f"{how_to_name(keys(pool), 'pattern')}."
+    )
+
+
+def _by_position(pool: list[Column], shots: Array | None, means: Array | None) -> list[Column]:
+    """Without a header, the columns are the outcomes 0, 1, 2, …, unless the numbers speak against that."""
+    block = block_of(pool)
+    if len(pool) == 1:
+        return [_lone(pool[0], shots, means)]
+    sums = block.sum(axis=1)
+    if np.isfinite(block).all() and is_whole(block) and (sums > 0).all():
+        _refuse_unnamed_extras(pool, block, shots)
+        if shots is not None and mostly(sums < shots):
+            raise InputError(
+                f"The counts in {titles(pool)} fall short of the shots. If outcome 0 is the remainder, number the "
+                f"columns: {how_to_name(pool[0].key, '1')}, and so on."
+            )
+    if means is not None and len(pool) > 2 and means.min() < _VACUUM_LIKE:
+        vacuum_is_elsewhere = block[means.argmin()].argmax() > 0  # as with signed bins
+        if vacuum_is_elsewhere and not sums_follow_brightness(sums, means):
+            return [column.read_as("pattern") for column in pool]
+    return [column.assume(str(number)) for number, column in enumerate(pool)]
+
+
+def _lone(column: Column, shots: Array | None, means: Array | None) -> Column:
+    values = column.numbers()
+    if means is None or (shots is None and values.max() > 1) or not np.ptp(means):
+        raise InputError(
+            f"A table needs at least two columns of outcomes. If {column.title} holds clicks, say so with "
+            f"{how_to_name(column.key, 'clicks')}, and give the shots with --shots."
+        )
+    shares = values / (shots if shots is not None and values.max() > 1 else 1)
+    return column.read_as("1+" if shares[means.argmax()] >= shares[means.argmin()] else "0")
+
+
+def _refuse_unnamed_extras(pool: list[Column], block: Array, shots: Array | None) -> None:
+    """An outcome changes with the probe, and the sum of all outcomes does not. Refuse a column that is otherwise."""
+    sums = block.sum(axis=1)
+    is_varied = (np.ptp(block, axis=0) != 0).any()
+    spreads = np.std(block, axis=0) / np.maximum(block.mean(axis=0), 1)
+    for place, column in enumerate(pool):
+        is_largest = (block[:, place] == block.max(axis=1)).all()
+        steadier_than_the_sum = len(sums) > 2 and 2 * spreads[place] < sums.std() / sums.mean()
+        if is_varied and (_is_constant(block[:, place]) or (is_largest and steadier_than_the_sum)):
+            raise InputError(
+                f"The numbers in {column.title} hardly change with the probe, so it could be the shots or some "
+                f"setting, and not an outcome. Name the columns: {how_to_name(column.key, 'shots', 'ignore', '0')}, "
+                "and the others as clicks, 1, '>=2' and so on."
+            )
+    if len(pool) > 2 and not are_equal(sums) and (spare := _spare(block, shots)) is not None:
+        raise InputError(
+            f"The rows add up to the same shots without {pool[spare].title}, but not with it. If it is no outcome, "
+            f"use {how_to_name(pool[spare].key, 'ignore')}; otherwise number the columns in a header."
+        )

@@ -1,0 +1,98 @@
+"""From a table's columns to a complete set of outcomes: counts or frequencies, a row for each probe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem.observations import is_whole
+from ...support.checks import Array, InputError
+from ..hints import Hints, how_to_name, how_to_state
+from ..vocabulary import Role
+from .account import Account, listed
+from .columns import Column, refuse_twins, titles
+from .evidence import add_up
+from .light import pulse_rate
+from .numbering import numbered
+from .outcome_columns import block_of, choose_outcomes
+from .shots import Shots, named_shots, rate_column, timed_shots, total_among
+from .totals import checked_totals
+
+
+class Outcomes(NamedTuple):
+    """`patterns` names the outcomes if they are not the numbers of counts 0, 1, 2, …. `used` are the columns read."""
+
+    values: Array
+    patterns: tuple[str, ...] | None
+    used: list[Column]
+
+
+def read_outcomes(
+    columns: list[Column], means: Array | None, hints: Hints, account: Account, may_fall_short: bool = False
+) -> Outcomes:
+    """`columns` are those that do not give the probes. Frequencies `may_fall_short` of 1 beside a given F."""
+    if not columns:
+        raise InputError("No column holds the counts of an outcome.")
+    shots = named_shots(columns, hints)
+    pool = [column for column in columns if _may_be_outcome(column)]
+    if total := total_among(pool):
+        pool, shots = [column for column in pool if column not in total.columns], shots or total
+    chosen = choose_outcomes(pool, shots.values if shots else None, means)
+    values, shots, used = _amounts(chosen, columns, shots, hints)
+
+    if chosen[0].meaning.is_pattern:
+        patterns: tuple[str, ...] | None = tuple(column.name or str(place) for place, column in enumerate(chosen))
+        refuse_twins(chosen, list(patterns or ()))
+        account.outcomes = f"outcomes {listed(patterns or ())}, which are not numbers of counts"
+    else:
+        shots = shots or (timed_shots(columns, hints) if is_whole(values) and not add_up(values, None) else None)
+        patterns, values = None, numbered(chosen, values, shots, means, account)
+    if values.shape[1] < 2:
+        raise InputError("A table needs at least two columns of outcomes.")
+    values = checked_totals(chosen, values, shots, may_fall_short)
+    account.shots_from = shots.source if shots else ""
+    return Outcomes(values, patterns, [*chosen, *used, *(shots.columns if shots else [])])
+
+
+def _may_be_outcome(column: Column) -> bool:
+    """One that is clearly named is kept even without numbers, so that its faulty cells are named."""
+    if column.role is Role.OUTCOME and not column.meaning.weak:
+        return True
+    return column.role in (Role.OUTCOME, Role.UNKNOWN) and column.has_numbers
+
+
+def amounts_in(chosen: list[Column], shots: Array | None) -> Array:
+    """An empty cell is 0 only if the rows then add up, as where a table was made from counts that omit their zeros."""
+    values = block_of(chosen)
+    if not (values >= 0).all() or not add_up(values, shots):
+        return np.column_stack([column.numbers() for column in chosen])
+    return values
+
+
+def _amounts(
+    chosen: list[Column], columns: list[Column], shots: Shots | None, hints: Hints
+) -> tuple[Array, Shots | None, list[Column]]:
+    """Counts or frequencies, from percentages and rates too; with the shots, and any column of rates that was used."""
+    values = amounts_in(chosen, shots.values if shots else None)
+    if any(column.meaning.has_unit("%") for column in chosen):
+        has_signs = any("%" in text for column in chosen for text in column.texts)
+        return values / (1 if has_signs else 100), shots, []
+    in_hertz = all(column.meaning.has_unit("Hz") for column in chosen)
+    if not in_hertz and not ("rate" in chosen[0].meaning.family and values.max() > 1):
+        return (np.rint(values) if is_whole(values) else values), shots, []
+
+    values = values * [column.meaning.unit.scale if column.meaning.unit else 1 for column in chosen]
+    rate = rate_column(columns)
+    shots = shots or timed_shots(columns, hints)
+    if len(chosen) > 1 and any(column.meaning.number == 0 and not column.meaning.at_least for column in chosen):
+        return values / np.maximum(values.sum(axis=1, keepdims=True), np.finfo(float).tiny), shots, []
+    both_bare = rate is not None and not in_hertz and not rate.meaning.unit
+    per_second = rate.numbers() if rate and both_bare else pulse_rate(rate, hints) if in_hertz else None
+    if per_second is None or not np.all(per_second):
+        raise InputError(
+            f"The rates in {titles(chosen)} need the rate of the pulses, and both need units. Give them with "
+            f"{how_to_state('pulse_rate', '10MHz')} and {how_to_name(chosen[0].key, 'clicks Hz')}."
+        )
+    values = values / np.reshape(per_second, (-1, 1))
+    if values.max() > 1:
+        raise InputError(f"The rates in {titles(chosen)} are above the rate of the pulses. Check the units of both.")
+    return values, shots, [rate] if rate and "pulse_rate" not in hints else []

@@ -1,0 +1,93 @@
+"""How many shots each probe had, where the outcomes alone do not say."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem.observations import is_whole
+from ...support.checks import Array, InputError
+from ..hints import Hints, how_to_name
+from ..vocabulary import Role
+from .columns import Column, titles
+from .evidence import add_up, mostly
+from .light import pulse_rate
+
+_TOTAL = re.compile(r"tot|sum|gesamt|Σ", re.IGNORECASE)
+_ROUNDED_TOTAL = 0.01  # a total of frequencies may differ this much from the sum of their rounded values
+
+
+class Shots(NamedTuple):
+    values: Array
+    source: str
+    columns: list[Column]
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it may be no more than the sum of a row, which beside frequencies is 1 or 100."""
+        return any(column.role is not Role.SHOTS or _TOTAL.search(column.name) for column in self.columns[:1])
+
+
+def named_shots(columns: list[Column], hints: Hints) -> Shots | None:
+    """As stated, or from a column such as `triggers`. A `total` counts only where there is no other."""
+    if "shots" in hints:
+        return Shots(np.full(len(columns[0].values), float(hints.take("shots"))), "the option", [])
+    named = [column for column in columns if column.role is Role.SHOTS and column.has_numbers]
+    clear = [column for column in named if not column.meaning.weak]
+    counts = np.nan_to_num([column.values for column in columns if column.role is Role.OUTCOME])
+    largest = counts.max(axis=0, initial=0)
+    for candidates in (
+        [column for column in named if column.stated],
+        [column for column in clear if not _TOTAL.search(column.name)],
+        sorted(clear, key=lambda column: np.nansum(column.values))[-1:],
+        [column for column in named if is_whole(column.values) and (column.values >= largest).all()],
+    ):
+        if any(not np.array_equal(column.numbers(), candidates[0].numbers()) for column in candidates):
+            raise InputError(
+                f"The shots could be {titles(candidates)}. Say which with {how_to_name(candidates[0].key, 'shots')}."
+            )
+        if candidates:
+            return Shots(candidates[0].numbers(), candidates[0].title, candidates[:1])
+    return None
+
+
+def total_among(pool: list[Column]) -> Shots | None:
+    """A first or last column without a telling name that is the sum of the others, or stands beside frequencies."""
+    if len(pool) < 3 or len(pool[0].values) < 2:
+        return None
+    values = pool[0].table.values[:, [column.index for column in pool]]
+    for place in (len(pool) - 1, 0):
+        own, rest = values[:, place], np.delete(values, place, axis=1)
+        if pool[place].role is Role.OUTCOME and not pool[place].meaning.weak:
+            continue
+        if is_whole(rest):  # a slip in a few rows is named later
+            is_total = (own == rest.sum(axis=1)).all() or (len(own) > 4 and mostly(own == rest.sum(axis=1)))
+        else:
+            beside = not pool[place].name and is_whole(own) and own.min() > 1 and add_up(rest, None)
+            is_total = beside or np.allclose(own, rest.sum(axis=1), rtol=_ROUNDED_TOTAL)
+        if is_total:
+            return Shots(own, pool[place].title, [pool[place]])
+    return None
+
+
+def rate_column(columns: list[Column]) -> Column | None:
+    rates = [column for column in columns if column.role is Role.SHOT_RATE and column.has_numbers]
+    rates = [column for column in rates if column.stated] or rates
+    if len(rates) > 1:
+        raise InputError(
+            f"The rate of shots could be {titles(rates)}. Leave one, with {how_to_name(rates[-1].key, 'ignore')}."
+        )
+    return rates[0] if rates else None
+
+
+def timed_shots(columns: list[Column], hints: Hints) -> Shots | None:
+    """The rate of the shots times the time of counting. A column of times that never changes is no clock."""
+    durations = [column for column in columns if column.role is Role.DURATION and column.meaning.unit]
+    durations = [column for column in durations if not column.meaning.weak or np.ptp(column.values) == 0]
+    rate = rate_column(columns)
+    if len(durations) != 1 or not durations[0].meaning.unit or (per_second := pulse_rate(rate, hints)) is None:
+        return None
+    seconds = durations[0].meaning.unit.to_si(durations[0].numbers())
+    rates = [rate] if rate and "pulse_rate" not in hints else []
+    source = f"{titles(rates) or 'the pulse rate'} times {durations[0].title}"
+    return Shots(np.rint(per_second * seconds), source, [*rates, *durations])
