@@ -16,11 +16,11 @@
 # %% [markdown]
 # # Hyperparameters
 #
-# Adam has settings, and a convex solver has none that matter. How much rests on them?
+# A convex solver has only to be told when to stop. Adam has several settings: how much rests on them?
 #
 # The paper's Table 1 is the default of `qdt.Adam`. Its authors chose the values with Optuna {cite:p}`akiba2019`,
 # scoring each trial by its loss, since an experiment has no true POVM to score fidelity by. We repeat a small search
-# in the same way, on the lossy detector.
+# in the same way, on a photon counter.
 
 # %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
 # Set any of these. None takes the value from book/profiles.

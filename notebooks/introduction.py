@@ -58,26 +58,40 @@ def in_words(verdict):
     )
 
 
-outcomes = {}
+def reached(method):
+    return value(scored, "fidelity", method=method)
+
+
+places = {}
 for where, verdict in zip(settings, accuracy, strict=True):
-    outcomes.setdefault(in_words(verdict), []).append(where)
-findings = [
-    f"**Speed.** The paper's gradient descent, Adam, is {pace('adam-autograd', 'cvxpy-plain')} a general convex solver "
-    f"on a photon counter of dimension {dim}.",
-    f"**Accuracy.** There Adam's fidelity is {value(scored, 'fidelity', method='adam')}, and the solver's "
-    f"{value(scored, 'fidelity', method='cvxpy')}. The paper's claim that Adam's is usually the higher {in_words(better)}. "
-    "Its claim that Adam at least keeps up "
-    + "; ".join(
-        f"{word} ({prose.listed(places)})"
-        for word, places in outcomes.items()
+    places.setdefault(in_words(verdict), []).append(where)
+findings = {
+    "Speed": [
+        f"On a photon counter of dimension {dim}, the paper's gradient descent, Adam, is",
+        f"{pace('adam-autograd', 'cvxpy-plain')} a general convex solver given the problem as the paper writes it.",
+        f"If the problem is compressed first, Adam is {pace('adam-autograd', 'cvxpy')} that solver.",
+    ],
+    "Accuracy": [
+        f"Adam's fidelity there is {reached('adam')}.",
+        f"The solver's is {reached('cvxpy-plain')} as written, and {reached('cvxpy')} compressed.",
+        f"The paper's claim that Adam's is usually the higher {in_words(better).replace('not tested', 'was not tested')}.",
+        *(
+            f"{prose.listed(where).capitalize()}, its claim that Adam at least keeps up {word.replace('not tested', 'was not tested')}."
+            for word, where in places.items()
+        ),
+    ],
+    "A third method": [
+        "`auto` is a convex solver built for this one problem, which proves how close it is to the optimum.",
+        f"It is {pace('auto', 'adam-autograd')} that Adam, and {pace('auto', 'adam')} a compiled one.",
+        f"Its fidelity is {reached('auto')}.",
+    ],
+}
+say(
+    "\n".join(
+        f"- **{title}.** {prose.complete_sentences(*pieces)}"
+        for title, pieces in findings.items()
     )
-    + ".",
-    f"**Convexity need not be slow.** A convex solver built for this one problem, `auto`, is "
-    f"{pace('auto', 'adam-autograd')} that Adam, and {pace('auto', 'adam')} a compiled one. Its fidelity is "
-    f"{value(scored, 'fidelity', method='auto')}, and it "
-    "proves how close it is to the optimum.",
-]
-say("\n".join(f"- {finding}" for finding in findings))
+)
 
 # %% mystnb={"figure": {"caption": "Time to reconstruct an ideal photon counter from exact data, with the fidelity reached beside each bar. For Adam, that is the mean over its starts.", "name": "fig-headline"}, "image": {"alt": "Horizontal bars of wall time on a logarithmic axis for five methods, each labelled with its fidelity."}} tags=["remove-input"]
 done = prose.select(timed, status="ok").sort_values(
@@ -88,13 +102,13 @@ bars = axes.barh(
     [METHODS[method] for method in done.method],
     done.seconds,
     color=[figures.STYLES[method][0] for method in done.method],
-    log=True,
+    log=len(done) > 0,
 )
-reached = [
+labels = [
     value(scored, "fidelity", method=method.removesuffix("-autograd"))
     for method in done.method
 ]
-axes.bar_label(bars, reached, padding=3)
+axes.bar_label(bars, labels, padding=3)
 axes.set(xlabel=f"wall time (s) at M = {dim}", xmargin=0.22)
 axes.grid(False, axis="y")
 plt.show()

@@ -135,7 +135,8 @@ by_start = ideal.pivot_table(
 )
 widest = (by_start["adam-uniform"] - by_start["adam"]).abs().idxmax()
 say(
-    f"The start matters most at D = {widest}, where Adam reaches {by_start['adam'][widest]:.3f} from normal logits",
+    f"The start matters most at D = {widest}." * (len(by_start) > 1),
+    f"With {widest} probes, Adam reaches {by_start['adam'][widest]:.3f} from normal logits",
     f"and {by_start['adam-uniform'][widest]:.3f} from uniform ones.",
 )
 

@@ -53,7 +53,7 @@ sigma = prose.nearest(run.sigmas, 0.5)  # the level that the text quotes
 # ## One fit
 #
 # `simulate` moves the means before it works out the probabilities, while `reconstruct` gets the stated probes. No
-# POVM fits such data exactly. We fit them at the paper's $\lambda$, and at one that is 80 times larger.
+# POVM fits such data exactly. We fit them at the paper's $\lambda$ for a lossy detector, and at 80 times that.
 
 # %% mystnb={"figure": {"caption": "Two fits of the same noisy data, over the truth. A fit can follow errors in the probes only by becoming rough, which the penalty resists.", "name": "fig-noise-fit"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves, at two smoothing weights."}}
 import qdt_core as qdt
@@ -130,7 +130,9 @@ adam, weak_adam, weak_fit, strong_fit = (
     )
     for method in ("adam", "adam-scaled", "auto", "auto-batch")
 )
-if adam < weak_fit + prose.LEVEL:
+if run.efficiency == 1:
+    conclusion = "There is no penalty on an ideal detector, so its weight explains nothing here."
+elif adam < weak_fit + prose.LEVEL:
     conclusion = "So Adam has no lead to explain here."
 elif strong_fit > adam - prose.LEVEL:
     conclusion = "So the same weight of the penalty is all that a convex solver needs to match Adam."
@@ -140,8 +142,8 @@ say(
     f"At η = {run.efficiency:g}, Adam is {prose.standing(adam, weak_fit)} `auto` at the paper's λ,",
     f"and {prose.standing(adam, strong_fit)} `auto` at λ × D/B.",
     conclusion,
-    "Adam stays above `auto` even at the paper's λ, because stopping early regularises it too."
-    if weak_adam > weak_fit + prose.LEVEL
+    "With its λ scaled by B/D, Adam has the objective of plain `auto`, and is still above it: stopping early regularises it too."
+    if run.efficiency < 1 and weak_adam > weak_fit + prose.LEVEL
     else "",
 )
 

@@ -113,7 +113,7 @@ def pace(method, other):
 
 
 say(
-    f"As the paper runs them, Adam is {pace('adam-autograd', 'cvxpy-plain')} CVXPY.",
+    f"As the paper runs them, Adam is {pace('adam-autograd', 'cvxpy-plain')} CVXPY as written.",
     f"`auto` solves the same convex problem as CVXPY, and is {pace('auto', 'adam-autograd')} that Adam,",
     f"and {pace('auto', 'adam')} the compiled one.",
 )

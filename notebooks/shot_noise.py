@@ -253,7 +253,7 @@ say(
     f"With {run.runs} run{'s' * (run.runs > 1)}, a share near 95 % is itself uncertain by {(0.95 * 0.05 / run.runs) ** 0.5:.1%}.",
     "The intervals on single entries hold more often than they claim. They allow for any ripple that the probes "
     "cannot resolve and the prior permits, and these detectors have none."
-    if coverage.covers_entries.min() > 0.97
+    if coverage.covers_entries.min() > 0.97 and run.runs >= 10
     else "",
 )
 

@@ -72,6 +72,11 @@ if failed := [
 ]:
     say("These do not hold under any choice that we tried:")
     say("\n".join(f"- {verdict.claim}." for verdict in failed))
+if partial := [
+    each for each in every if each.choices and not each.can_hold
+]:
+    say("Of those that depend on a choice, these hold at best in part:")
+    say("\n".join(f"- {verdict.claim}." for verdict in partial))
 
 
 def show(topic):
@@ -87,8 +92,8 @@ def show(topic):
 #
 # The verdicts are computed from the chapters' tables, so they follow any rerun. The claims are in our words.
 #
-# A claim **holds** if at least 90 % of our points bear it out, or more than half where it says "most" or "typically".
-# It **holds in part** from 25 %, or if only some of its clauses are true. Below that it **does not hold**.
+# A claim **holds** if at least 90 % of our points bear it out. It **holds in part** from 25 %, or if only some of its
+# clauses are true. Below that it **does not hold**. One that says "most" or "typically" needs more than half.
 #
 # The paper leaves several things open, and our {doc}`choices <../book/choices>` should not decide for it. So each
 # claim about accuracy is judged again with one choice changed at a time. If that changes the verdict, it **depends
@@ -98,7 +103,7 @@ def show(topic):
 # - **Adam's number of steps**, from 100 epochs to equal steps at every size.
 # - **The weight of λ**, so that both methods have the same objective: Adam's is lowered, or the convex one raised.
 # - **The convex solver**, from Clarabel to `auto`. The paper's was MOSEK, which may stop elsewhere than either.
-# - **What counts as close**, from 0.02 in fidelity to 0.05.
+# - **What counts as close**, from 0.02 in fidelity to 0.05. This one is also tried together with each of the first two.
 #
 # Claims about time and memory are judged on Adam through autograd and on CVXPY as written, as the paper runs them.
 # The paper had MOSEK on twelve cores, and the stored measurements have Clarabel on two. A claim that is about MOSEK

@@ -66,13 +66,14 @@ result = qdt.fit(
 print(result)
 
 # %% [markdown]
-# Read three lines first. The **gap** says whether the solver has finished. The **goodness of fit** should be near
-# 1; above that, something other than shot noise is at work. The **warnings** name what the data leave open.
+# The **gap** says whether the solver has finished. The **goodness of fit**, where there are more data than the fit
+# needs, should be near 1; above that, something other than shot noise is at work. Any **warnings** name what the
+# data leave open.
 #
 # ## The POVM
 
 # %% mystnb={"figure": {"caption": "The fitted detector. For a photon counter, the bands are 95 % intervals and the hatched strip marks photon numbers that the probes do not determine.", "name": "fig-own-povm"}, "image": {"alt": "The fitted POVM with its error bands."}}
-if result.analysis.kind == "qubits":
+if result.settings["probes"] in ("basis", "pauli"):
     qdt.plots.readout(result)
 else:
     narrow(qdt.plots.povm(result))
@@ -97,21 +98,22 @@ if result.analysis.observed is not None:
 # %% [markdown]
 # ## Correct new counts
 #
-# With the POVM known, counts from unknown light can be turned back into a photon-number distribution. The default
-# file comes with counts from thermal light of mean 1.5. For your own, set `new_counts`.
+# With the POVM known, new counts can be turned back into a distribution of photon numbers, or of bit strings. The
+# default file comes with counts from thermal light of mean 1.5.
 
 # %% mystnb={"figure": {"caption": "New counts, and the distribution most likely to have caused them.", "name": "fig-own-unfolded"}, "image": {"alt": "Bars of the counted frequencies and of the unfolded distribution."}}
 if to_unfold:
     counts = np.atleast_2d(qdt.read_counts(locate(to_unfold), result))[0]
     unfolded = qdt.unfold(result, counts)
-    mean = unfolded @ np.arange(len(unfolded))
 
     k = np.arange(min(len(counts), len(unfolded)))
     plt.bar(k - 0.2, counts[k] / counts.sum(), 0.4, label="counted")
-    plt.bar(k + 0.2, unfolded[k], 0.4, label=f"unfolded, mean {mean:.2f}")
-    plt.gca().set(xlabel="outcome, or photon number", ylabel="probability")
+    plt.bar(k + 0.2, unfolded[k], 0.4, label="unfolded")
+    plt.gca().set(xlabel="outcome n, or row k", ylabel="probability")
     plt.legend()
     plt.show()
+else:
+    print("To unfold counts of your own, set the parameter new_counts.")
 
 # %% [markdown]
 # To keep the result, call `qdt.save(result, "result.npz")` and `qdt.report(result, "page.html")`.

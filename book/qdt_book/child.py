@@ -61,7 +61,7 @@ def _watch(case: Case, child: Connection, pid: int | None) -> Row:
             if "error" in message:
                 raise RuntimeError(f"{case} failed:\n{message['error']}")
             if "status" in message:
-                return dict(message)
+                return {"status": "time cap"} if 0 < case.time_cap < message["seconds"] else dict(message)
             began = time.monotonic() if message["running"] else None
         if case.time_cap and began and time.monotonic() - began > case.time_cap:
             return {"status": "time cap"}

@@ -70,11 +70,11 @@ def abstract(counters: pd.DataFrame, noise: pd.DataFrame, limited: pd.DataFrame)
         return seconds.convex / seconds.adam
 
     factors = speed_up("adam-autograd", "cvxpy-plain")
-    more = (
-        f"The factor is {_span(factors)}. That is a matter of the solver, not of convexity: the time of Adam over "
-        f"that of `auto` is {_span(speed_up('auto', 'adam-autograd'))} through autograd, and "
-        f"{_span(speed_up('auto', 'adam'))} compiled."
-    )
+    more = f"The factor is {_span(factors)}."
+    plain, compiled = speed_up("auto", "adam-autograd"), speed_up("auto", "adam")
+    if len(plain) and len(compiled):
+        more += f" `auto` is convex too, yet Adam takes {_span(plain)} times as long through autograd, "
+        more += f"and {_span(compiled)} times as long compiled."
     finding = tally(factors > MUCH_FASTER, f"It is over {MUCH_FASTER} times faster", more=more)
     yield Verdict("Adam takes much less time than a general convex solver", *finding)
     noisy = select(noise[noise.amplitude_noise > 0], shots=0)
@@ -89,18 +89,20 @@ def abstract(counters: pd.DataFrame, noise: pd.DataFrame, limited: pd.DataFrame)
 
 
 def photon_counters(rows: pd.DataFrame) -> Iterator[Verdict]:
-    def time_per_iteration() -> Finding:
-        each = _ideal(_cost(rows, "per_iteration", "dim"))
-        if len(each) < 2:
+    def level_and_rising(column: str) -> Finding:
+        times = _ideal(_cost(rows, column, "dim"))
+        if len(times) < 2:
             return too_few("two dimensions at which both finished")
-        adam, convex = each.iloc[-1] / each.iloc[0]
+        adam, convex = times.iloc[-1] / times.iloc[0]
         evidence = f"Over the sweep, Adam's is multiplied by {adam:.1f} and CVXPY's by {convex:.1f}."
         return clauses(evidence, adam < ABOUT_CONSTANT, convex > ABOUT_CONSTANT)
 
     def memory() -> Finding:
         used = _ideal(_cost(rows, "peak_mb", "dim"))
         ours = select(rows, method="auto", measure="time").peak_mb
-        more = f"`auto` is an interior-point method too, and its largest peak is {ours.max():.0f} MB."
+        more = (
+            f"`auto` is an interior-point method too, and its largest peak is {ours.max():.0f} MB." * ours.notna().any()
+        )
         return tally(
             used.convex > FAR_MORE * used.adam.clip(lower=1), f"It needs over {FAR_MORE} times more", more=more
         )
@@ -117,7 +119,8 @@ def photon_counters(rows: pd.DataFrame) -> Iterator[Verdict]:
         evidence = f"From the smallest M to the largest, {sum(falls)} of {len(falls)} curves fall by over {VISIBLE}."
         return clauses(evidence, *falls)
 
-    yield Verdict("As M grows, Adam's time per iteration stays level and the solver's rises", *time_per_iteration())
+    yield Verdict("As M grows, Adam's wall time stays level and the solver's rises", *level_and_rising("seconds"))
+    yield Verdict("The same goes for their time per iteration", *level_and_rising("per_iteration"))
     yield Verdict("A general interior-point solver needs far more memory than Adam", *memory())
     yield judged(
         "On clean data, Adam has the higher fidelity in most cases",
@@ -125,6 +128,9 @@ def photon_counters(rows: pd.DataFrame) -> Iterator[Verdict]:
     )
     yield judged("On clean data, Adam has the lower mean squared error in most cases", lower_error)
     yield judged("Both methods lose fidelity as M grows", both_fall)
+    yield Verdict(
+        "That is probably because D does not grow with M", UNTESTED, "Like the paper's, our sweep holds D fixed."
+    )
 
 
 def noise(rows: pd.DataFrame) -> Iterator[Verdict]:
@@ -156,7 +162,9 @@ def noise(rows: pd.DataFrame) -> Iterator[Verdict]:
     yield judged(
         "On the ideal detector, the two are comparable at all noise levels", lambda r: _close(_ideal(noisy(r)), r)
     )
-    yield judged("On the ideal detector, Adam is typically a little better", lambda r: _higher(_ideal(noisy(r))))
+    yield judged(
+        "With noise on the ideal detector, Adam is typically a little better", lambda r: _higher(_ideal(noisy(r)))
+    )
     yield judged("On the lossy detector, Adam is more resilient to noise", resilient)
     yield judged("The convex method does about as well on the lossy detector as on the ideal one", alike)
     yield judged("The mean squared error shows the same trend as the fidelity", same_trend)
@@ -179,8 +187,8 @@ def limited_data(rows: pd.DataFrame) -> Iterator[Verdict]:
         if len(spread) < 2 or not spread.any():
             return too_few("two numbers of probes, and several starts")
         evidence = f"Its standard deviation goes from {spread.iloc[0]:.4f} to {spread.iloc[-1]:.4f}, "
-        evidence += f"and is largest at D = {spread.idxmax()}."
-        return clauses(evidence, spread.iloc[-1] < spread.iloc[0], spread.iloc[-1] < spread.iloc[:-1].mean())
+        evidence += f"with a peak of {spread.max():.4f} at D = {spread.idxmax()}."
+        return clauses(evidence, spread.iloc[-1] < spread.iloc[0])
 
     def tenfold(reading: Reading) -> Finding:
         error = _ideal(table(reading, "mse"))
@@ -188,7 +196,7 @@ def limited_data(rows: pd.DataFrame) -> Iterator[Verdict]:
             return too_few("two numbers of probes")
         adam, convex = error.iloc[0] / error.iloc[-1]
         evidence = f"Adam's is divided by {rounded(adam)} and the convex method's by {rounded(convex)}."
-        return clauses(evidence, adam > 10 / SAME_ORDER, convex < 10 / SAME_ORDER)
+        return clauses(evidence, 10 / SAME_ORDER < adam < 10 * SAME_ORDER, convex < 10 / SAME_ORDER)
 
     def similar_errors(reading: Reading) -> Finding:
         error = _lossy(table(reading, "mse"))
@@ -204,7 +212,7 @@ def limited_data(rows: pd.DataFrame) -> Iterator[Verdict]:
     yield judged("Adam's fidelity varies less as D grows", steadier)
     yield judged("With few probes on the lossy detector, Adam wins in most cases", lambda r: _higher(_lossy(table(r))))
     yield judged("More probes cut Adam's error about tenfold, but not the convex method's", tenfold)
-    yield judged("On the lossy detector, the errors are comparable", similar_errors)
+    yield judged("With few probes on the lossy detector, the errors are comparable", similar_errors)
 
 
 def qubits(rows: pd.DataFrame) -> Iterator[Verdict]:
@@ -258,19 +266,17 @@ def full_povms(rows: pd.DataFrame) -> Iterator[Verdict]:
         )
         return clauses(evidence, low.fidelity > high.fidelity - LEVEL, low.seconds < high.seconds)
 
-    def rank_one() -> Finding:
-        ranks = (qdt.detectors.photon_counter(200, 25) > 0).sum(axis=0)
-        evidence = (
-            f"At M = 200 and N = 25, that is true of {sum(ranks == 1)}. The last, which takes all higher counts, "
-        )
-        return clauses(evidence + f"has rank {ranks[-1]}: the ranks must sum to at least M.", *(ranks == 1))
-
     def scaling(method: str, stated: int) -> Finding:
-        time, memory = (growth(cost, column, method) for column in ("per_iteration", "peak_mb"))
-        if np.isnan(time + memory):
-            return too_few("two dimensions at which time and memory are resolved")
-        evidence = f"Between the two largest M, time grows as M to the power {time:.2f}, and memory {memory:.2f}."
-        return clauses(evidence, time < stated + EXPONENT_SLACK, memory < stated + EXPONENT_SLACK)
+        time, memory = growth(cost, "per_iteration", method), growth(cost[cost.peak_mb >= 1], "peak_mb", method)
+        if np.isnan(time):
+            return too_few("two dimensions at which it finished")
+        evidence = f"Between the two largest M, time grows as M to the power {time:.2f}"
+        if np.isnan(memory):
+            return clauses(
+                f"{evidence}. Its memory is below the megabyte that we resolve.", time < stated + EXPONENT_SLACK
+            )
+        parts = (exponent < stated + EXPONENT_SLACK for exponent in (time, memory))
+        return clauses(f"{evidence}, and memory {memory:.2f}.", *parts)
 
     def cheaper() -> Finding:
         each = _cost(cost, "per_iteration", "dim", Reading(adam="adam-autograd", convex="stiefel"))
@@ -280,13 +286,38 @@ def full_povms(rows: pd.DataFrame) -> Iterator[Verdict]:
     whole = select(descents, true_rank=0).sort_values("qubits")
     sizes = sorted({whole.qubits.min(), whole.qubits.max()}) if len(whole) else []
     reached = ", ".join(f"{number(whole, 'fidelity', qubits=size):.3f} at Q = {size}" for size in sizes)
-    evidence = f"The paper leaves its evaluation open. With our settings it reaches {reached or 'no result'}."
+    evidence = "The paper leaves its evaluation open. " + f"With our settings it reaches {reached}." * bool(reached)
     yield Verdict("Descent on the Stiefel manifold extends the method to full POVMs", NO_CLAIM, evidence)
     yield Verdict("If the rank is known, an ansatz of that rank makes the problem smaller", *rank_ansatz())
-    yield Verdict("An ideal counter's elements have rank 1", *rank_one())
+    yield from _ranks_of_counters()
     yield Verdict("On a diagonal detector, the diagonal method is cheaper than one with full matrices", *cheaper())
-    yield Verdict("The diagonal method's time and memory are O(NM)", *scaling("adam", 1))
-    yield Verdict("Those of the Stiefel method are O(NM²)", *scaling("stiefel", 2))
+    yield Verdict("The diagonal method costs O(NM)", *scaling("adam-autograd", 1))
+    yield Verdict("The Stiefel method costs O(NM²), in time and memory", *scaling("stiefel", 2))
+
+
+def _ranks_of_counters(dim: int = 200, outcomes: int = 25) -> Iterator[Verdict]:
+    """These need no measurement: the rank of a diagonal element is the number of its entries above zero."""
+    models = qdt.detectors
+    ideal, lossy, click = (
+        (povm > 0).sum(axis=0)
+        for povm in (
+            models.photon_counter(dim, outcomes),
+            models.photon_counter(dim, outcomes, efficiency=0.85),
+            models.click(dim),
+        )
+    )
+    size = f"At M = {dim} and N = {outcomes}"
+    evidence = (
+        f"{size}, that is true of {sum(ideal == 1)}. The last, which takes all higher counts, has rank {ideal[-1]}."
+    )
+    yield Verdict("An ideal counter's elements have rank 1", *clauses(evidence, *(ideal == 1)))
+    evidence = (
+        f"{size}, their ranks run from {lossy.max()} down to {lossy.min()}, since n counts take at least n photons. "
+    )
+    evidence += "The paper's point stands: they are far from rank 1."
+    yield Verdict("A lossy counter's elements have full rank", *clauses(evidence, *(lossy == dim)))
+    evidence = f"At M = {dim}, it is {click[1]}."
+    yield Verdict("The click of an ideal bucket detector has rank M − 1", *clauses(evidence, click[1] == dim - 1))
 
 
 CHAPTERS = ("photon_counters", "noise", "limited_data", "qubits", "phase_sensitive")

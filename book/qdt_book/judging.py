@@ -24,6 +24,7 @@ class Verdict(NamedTuple):
     word: str
     evidence: str
     choices: tuple[str, ...] = ()  # those that it depends on
+    can_hold: bool = False  # whether it holds outright under one of them
 
     @property
     def phrase(self) -> str:
@@ -32,23 +33,26 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to settle what the paper leaves open. Each but the first changes a single choice."""
+    """One way to settle what the paper leaves open."""
 
-    choice: str = ""
+    choices: tuple[str, ...] = ()
     change: str = ""
     adam: str = "adam"
     convex: str = "cvxpy"
     comparable: float = 0.02  # the largest difference in fidelity that counts as none
 
 
+_START, _STEPS, _WEIGHT, _CLOSE = "Adam's start", "Adam's number of steps", "the weight of λ", "what counts as close"
 READINGS = (
     Reading(),
-    Reading("Adam's start", "From a uniform start", adam="adam-uniform"),
-    Reading("Adam's number of steps", "With equal steps", adam="adam-steps"),
-    Reading("the weight of λ", "With Adam's λ scaled by B/D", adam="adam-scaled"),
-    Reading("the weight of λ", "Against `auto` at λ × D/B", convex="auto-batch"),
-    Reading("the convex solver", "Against `auto`", convex="auto"),
-    Reading("what counts as close", "If 0.05 counts as close", comparable=0.05),
+    Reading((_START,), "From a uniform start", adam="adam-uniform"),
+    Reading((_STEPS,), "With equal steps", adam="adam-steps"),
+    Reading((_WEIGHT,), "With Adam's λ scaled by B/D", adam="adam-scaled"),
+    Reading((_WEIGHT,), "Against `auto` at λ × D/B", convex="auto-batch"),
+    Reading(("the convex solver",), "Against `auto`", convex="auto"),
+    Reading((_CLOSE,), "If 0.05 counts as close", comparable=0.05),
+    Reading((_START, _CLOSE), "From a uniform start, if 0.05 is close", adam="adam-uniform", comparable=0.05),
+    Reading((_STEPS, _CLOSE), "With equal steps, if 0.05 is close", adam="adam-steps", comparable=0.05),
 )
 
 
@@ -57,8 +61,10 @@ def tally(points: pd.Series | Sequence[bool], what: str, *, most: bool = False, 
     count, total = int(sum(points)), len(points)
     if not total:
         return Finding(UNTESTED, "The sweeps have no points for it.")
-    holds = 2 * count > total if most else count >= NEARLY_ALL * total
-    word = HOLDS if holds else IN_PART if count >= SOME * total else FAILS
+    if most:  # a minority is no part of "most"
+        word = HOLDS if 2 * count > total else FAILS
+    else:
+        word = HOLDS if count >= NEARLY_ALL * total else IN_PART if count >= SOME * total else FAILS
     return Finding(word, f"{what} at {count} of {total} points. {more}".strip())
 
 
@@ -72,18 +78,21 @@ def too_few(needed: str) -> Finding:
 
 
 def under_all_readings(claim: str, judge: Callable[[Reading], Finding]) -> Verdict:
-    """Our own reading's verdict if no other reading changes it. Otherwise it depends on those that do."""
-    ours, *others = (judge(reading) for reading in READINGS)
-    flips = [
-        (reading, finding)
-        for reading, finding in zip(READINGS[1:], others, strict=True)
-        if finding.word not in (ours.word, UNTESTED)
-    ]
-    if ours.word == UNTESTED or not flips:
-        return Verdict(claim, *ours)
-    lines = [f"With our choices it {ours.word}. {ours.evidence}"]
-    lines += [f"{reading.change}, it {finding.word}. {finding.evidence}" for reading, finding in flips]
-    return Verdict(claim, DEPENDS, "\n".join(lines), tuple(dict.fromkeys(reading.choice for reading, _ in flips)))
+    """Our own reading's verdict if no other reading changes it. Otherwise it depends on those that do.
+
+    Two choices together are mentioned only if they give a verdict that no single one does.
+    """
+    ours = judge(READINGS[0])
+    lines, choices, words = [f"With our choices it {ours.word}. {ours.evidence}"], dict[str, None](), {ours.word}
+    for reading in READINGS[1:] if ours.word != UNTESTED else ():
+        word, evidence = judge(reading)
+        if word != UNTESTED and word not in (words if len(reading.choices) > 1 else {ours.word}):
+            lines.append(f"{reading.change}, it {word}. {evidence}")
+            choices |= dict.fromkeys(reading.choices)
+            words.add(word)
+    return (
+        Verdict(claim, DEPENDS, "\n".join(lines), tuple(choices), HOLDS in words) if choices else Verdict(claim, *ours)
+    )
 
 
 def side_by_side(rows: pd.DataFrame, column: str, x: str, reading: Reading) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Turn measured rows into phrases, so that neither a number nor a conclusion in the text can go stale."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,12 +12,26 @@ import qdt_core as qdt
 
 from .cases import METHODS, Case
 
+MISSING = "no result"
 LEVEL = 0.005  # fidelities closer than this are called level: about the spread between Adam's starts
 
 
-def say(*sentences: str) -> None:
+def say(*pieces: str) -> None:
     """Show prose that holds computed numbers."""
-    display(Markdown(" ".join(filter(None, sentences))))
+    if text := complete_sentences(*pieces):
+        display(Markdown(text))
+
+
+def complete_sentences(*pieces: str) -> str:
+    """Join the pieces, leaving out any sentence that speaks of a result which does not exist.
+
+    >>> complete_sentences("It took 2 s.", "Its rival is", pace(float("nan"), 2), "it.")
+    'It took 2 s. (A run was capped or left out, so there is less to compare.)'
+    """
+    sentences = re.split(r"(?<=\.) ", " ".join(filter(None, pieces)))
+    kept = [sentence for sentence in sentences if MISSING not in sentence]
+    remark = ["(A run was capped or left out, so there is less to compare.)"] if len(kept) < len(sentences) else []
+    return " ".join(kept + remark)
 
 
 def show_table(rows: pd.DataFrame, **formats: str) -> None:
@@ -24,7 +39,7 @@ def show_table(rows: pd.DataFrame, **formats: str) -> None:
     lines = [list(rows.columns), ["---"] * len(rows.columns)]
     for record in rows.to_dict("records"):
         lines.append(["–" if pd.isna(x) else format(x, formats.get(name, "")) for name, x in record.items()])
-    say("\n".join("| " + " | ".join(line) + " |" for line in lines))
+    display(Markdown("\n".join("| " + " | ".join(line) + " |" for line in lines)))
 
 
 def select(rows: pd.DataFrame, **where: Any) -> pd.DataFrame:
@@ -53,7 +68,7 @@ def value(rows: pd.DataFrame, column: str, form: str = ".3f", **where: Any) -> s
     """One result as text, or why there is none."""
     found = select(rows, **where)
     if not len(found) or found.status.iloc[0] != "ok":
-        return f"no result ({found.status.iloc[0] if len(found) else 'not run'})"
+        return f"{MISSING} ({found.status.iloc[0] if len(found) else 'not run'})"
     amount = found[column].iloc[0]
     if column == "peak_mb":
         return f"{rounded(amount)} MB" if amount >= 1 else "under 1 MB"
@@ -94,10 +109,10 @@ def standing(fidelity: float, other: float) -> str:
     """The words between two fidelities.
 
     >>> standing(0.9, 0.95), standing(0.951, 0.95), standing(0.9, float("nan"))
-    ('below', 'level with', 'not to be compared with')
+    ('below', 'level with', 'no result')
     """
     if np.isnan(fidelity - other):
-        return "not to be compared with"
+        return MISSING
     return "level with" if abs(fidelity - other) < LEVEL else "above" if fidelity > other else "below"
 
 
@@ -108,7 +123,7 @@ def pace(seconds: float, other: float) -> str:
     ('30 times faster than', '30 times slower than', 'about as fast as')
     """
     if np.isnan(seconds - other):
-        return "not to be compared with"
+        return MISSING
     factor = max(seconds, other) / min(seconds, other)
     if factor < 4 / 3:
         return "about as fast as"

@@ -83,11 +83,18 @@ def test_plain_papermill_applies_the_profile_then_a_hand_edit_then_its_own_param
 
 COUNTER = {"dim": 14, "outcomes": 3, "starts": 1, "efficiency": 0.6}
 ONE_POINT = {
-    "photon_counters": {"dims": 14, "outcomes": 3, "probes": 20, "starts": 1, "largest_plain": 0},
+    "photon_counters": {"dims": 14, "outcomes": 3, "probes": 20, "starts": 1, "largest_plain": 0, "time_cap": 1e-6},
     "noise": COUNTER | {"sigmas": 0.1, "counted_sigmas": 0.1, "probes": 20},
     "limited_data": COUNTER | {"probe_counts": 5, "steps": 50},
     "qubits": {"qubit_counts": 1, "noisy_qubits": 1, "strengths": 0, "crosstalk_counts": 2, "starts": 1, "steps": 50},
-    "phase_sensitive": {"qubit_counts": 1, "study_qubits": 1, "ranks": 3, "shot_counts": 50, "dims": 10},
+    "phase_sensitive": {
+        "time_cap": 0.01,
+        "qubit_counts": 1,
+        "study_qubits": 1,
+        "ranks": 3,
+        "shot_counts": 50,
+        "dims": 10,
+    },
 }
 
 
@@ -97,7 +104,7 @@ def test_one_point_sweeps_leave_trends_untested_and_no_gap_in_the_prose(tmp_path
     for name in [*ONE_POINT, *notebooks.SUMMARIES]:
         given = ONE_POINT[name] | {"profile": "quick"} if name in ONE_POINT else {}
         pages[name] = prose_of(notebooks.execute(name, tmp_path / f"{name}.ipynb", given))
-        assert not re.search(r"\b(nan|inf|None)\b", pages[name]), name
+        assert not re.search(r"\b(nan|inf|None)\b|(?<!\| )no result", pages[name]), name
     assert "no POVM has elements of rank 3" in pages["phase_sensitive"]
     assert "lose fidelity as M grows.* → **not tested**" in pages["verdicts"]
     assert all("rerun with other parameters" in pages[name] for name in notebooks.SUMMARIES)

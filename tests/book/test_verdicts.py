@@ -15,9 +15,9 @@ from qdt_book.judging import DEPENDS, FAILS, HOLDS, IN_PART, NO_CLAIM, UNTESTED
         (9, 10, False, HOLDS),
         (8, 10, False, IN_PART),
         (6, 10, True, HOLDS),
-        (5, 10, True, IN_PART),
+        (5, 10, True, FAILS),
         (1, 4, False, IN_PART),
-        (2, 10, True, FAILS),
+        (2, 10, False, FAILS),
         (0, 0, False, UNTESTED),
     ],
 )
@@ -63,6 +63,13 @@ def test_a_verdict_that_flips_depends_on_that_choice(fidelities, phrase):
         assert verdict_on(claims.photon_counters(rows), claim).phrase == phrase
 
 
+def test_two_choices_together_count_only_where_neither_is_enough():
+    fidelities = {"adam": 0.5, "adam-steps": 0.87, "cvxpy": 0.9}
+    rows = table(scored(lambda case: fidelities[case.method]), method=fidelities)
+    verdict = verdict_on(claims.abstract(rows, rows, rows), "higher or comparable")
+    assert verdict.phrase == "depends on Adam's number of steps and what counts as close" and verdict.can_hold
+
+
 def test_a_capped_point_counts_for_neither_side():
     def results(case):
         return {"status": "time cap"} if (case.method, case.dim) == ("cvxpy", 20) else {"fidelity": len(case.method)}
@@ -78,14 +85,14 @@ def test_higher_or_comparable(behind, word):
     assert [verdict.word for verdict in claims.abstract(rows, rows, rows)] == [UNTESTED, word, word, word]
 
 
-@pytest.mark.parametrize(("growth", "words"), [(1, (FAILS, IN_PART, FAILS)), (20, (HOLDS, HOLDS, HOLDS))])
+@pytest.mark.parametrize(("growth", "words"), [(1, (FAILS, IN_PART, IN_PART, FAILS)), (20, (HOLDS,) * 4)])
 def test_time_and_memory_are_judged_on_the_papers_own_methods(growth, words):
     def results(case):
         cost = growth**case.dim if case.method == "cvxpy-plain" else 1
         return {"seconds": cost, "peak_mb": cost}
 
     rows = table(results, method=["adam-autograd", "cvxpy-plain", "cvxpy", "auto"], dim=[1, 2], measure=["time"])
-    found = [next(claims.abstract(rows, rows, rows)), *itertools.islice(claims.photon_counters(rows), 2)]
+    found = [next(claims.abstract(rows, rows, rows)), *itertools.islice(claims.photon_counters(rows), 3)]
     assert tuple(verdict.word for verdict in found) == words
 
 

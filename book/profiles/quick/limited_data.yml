@@ -4,4 +4,4 @@ outcomes: 8
 starts: 3
 steps: 800
 recompute: all
-time_cap: 10
+time_cap: 30

@@ -4,4 +4,4 @@ outcomes: 8
 probes: 200
 starts: 3
 recompute: all
-time_cap: 10
+time_cap: 30

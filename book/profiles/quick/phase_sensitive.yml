@@ -5,4 +5,4 @@ ranks: [1, 2, 4]
 shot_counts: [100, 10000]
 dims: [16, 32]
 recompute: all
-time_cap: 10
+time_cap: 30

@@ -5,4 +5,4 @@ crosstalk_counts: [2, 4]
 starts: 3
 steps: 800
 recompute: all
-time_cap: 10
+time_cap: 30

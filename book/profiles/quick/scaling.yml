@@ -2,4 +2,4 @@ dims: [100, 1000]
 outcomes: 16
 probe_counts: [30, 300]
 recompute: all
-time_cap: 10
+time_cap: 30
