@@ -16,13 +16,14 @@ from .formats.table import Table
 from .hints import CountOptions, Hints
 from .meaning import long_form
 from .meaning.account import Account
-from .meaning.columns import Column, columns_of, with_row_labels
+from .meaning.columns import Column, columns_of, note_ignored, with_row_labels
 from .meaning.detector import Detector
 from .meaning.keys import are_clearly_states, is_state_label, spelled
 from .meaning.named_arrays import only_counts
 from .meaning.outcomes import amounts_in, read_outcomes
+from .meaning.probe_column import numbers_the_rows
+from .meaning.readout_table import state_in
 from .meaning.shots import named_shots
-from .meaning.tables import note_ignored, state_in
 from .meaning.tally import tally
 from .meaning.totals import checked_totals
 from .vocabulary import LIGHT, Role
@@ -97,7 +98,8 @@ def _array(array: Array, detector: Detector, hints: Hints, account: Account) -> 
     if is_readout and array.shape[1:] == (sites,) and len(array) >= _LEAST_SHOTS and array.max() < levels:
         account.remarks.append("each row is one shot")
         return detector.row(tally(array.astype(int), None), hints, account)[None]
-    return _table(Table.of(np.atleast_2d(array)), detector, hints, account)
+    is_column = array.ndim == 1 and len(array) >= _LEAST_SHOTS  # of single shots
+    return _table(Table.of(array[:, None] if is_column else np.atleast_2d(array)), detector, hints, account)
 
 
 def _table(table: Table, detector: Detector, hints: Hints, account: Account) -> Array:
@@ -105,7 +107,7 @@ def _table(table: Table, detector: Detector, hints: Hints, account: Account) -> 
     usable = [column for column in columns if column.role not in _NO_COUNTS and any(column.texts)]
     labelled = [column for column in with_row_labels(usable or columns) if column.role is not Role.INDEX]
     usable = labelled if len(usable) > 2 else usable  # of two columns, the first may name the outcomes
-    if (pairs := _pairs(usable or columns, detector, account)) is not None:
+    if (pairs := _pairs(usable or columns, detector, hints, account)) is not None:
         counts, used = pairs
         rows = detector.row(tally(counts, detector.shape[1]), hints, account)[None]
     else:
@@ -123,16 +125,22 @@ def _with_header(table: Table, count: int) -> Table:
     return replace(table, names=first, cells=table.cells[1:], lines=table.lines[1:])
 
 
-def _pairs(columns: list[Column], detector: Detector, account: Account) -> tuple[Any, list[Column]] | None:
+def _pairs(
+    columns: list[Column], detector: Detector, hints: Hints, account: Account
+) -> tuple[Any, list[Column]] | None:
     """The counts of one experiment, if they go down the rows: alone, beside their outcomes, or as single shots."""
     count, rows = detector.shape[1], len(columns[0].values)
     one_run = [""] * rows
-    could_be_shots = rows >= _LEAST_SHOTS and all(column.name for column in columns)
-    may_be_long = rows > 1 and (could_be_shots or any(column.role is Role.LABEL for column in columns))
+    if len(columns) == 2 and not columns[0].name and rows > count and numbers_the_rows(columns[0]):
+        columns = columns[1:]  # too many rows for outcomes, so this is the index of single shots
+    could_be_shots = rows >= _LEAST_SHOTS and rows != count and all(column.name for column in columns)
+    may_be_long = rows > 1 and (could_be_shots or long_form.has_its_names(columns))
     form = long_form.find_long_form(one_run, columns) if may_be_long else None
-    if form and (form.used[0].role is Role.LABEL or (form.amount is None and rows != count)):
+    if form and (form.is_named or (form.amount is None and could_be_shots)):
         unused = [column for column in columns if column not in form.used]
-        return dict(long_form.gather(one_run, form, unused, account)[""]), form.used
+        return dict(
+            long_form.gather(one_run, form.written(detector.is_mirrored(hints)), unused, account)[""]
+        ), form.used
     if len(columns) == 1 and rows > 1:
         return _one_column(columns[0], count, account), columns
     if len(columns) != 2 or all(map(_names_an_outcome, columns)):
@@ -143,7 +151,7 @@ def _pairs(columns: list[Column], detector: Detector, account: Account) -> tuple
         return None  # each row is an experiment
     if len(set(label.texts)) < rows:
         raise InputError(f"The outcome {max(label.texts, key=label.texts.count)} appears twice.")
-    return dict(zip(label.texts, _counts_or_frequencies(amount).tolist(), strict=True)), columns
+    return dict(zip(long_form.labels_in(label), _counts_or_frequencies(amount).tolist(), strict=True)), columns
 
 
 def _names_an_outcome(column: Column) -> bool:

@@ -29,6 +29,7 @@ UNITS: dict[str, Unit] = {
     **{prefix + name: Unit("W", scale) for prefix, scale in _SPELLED.items() for name in ("watt", "watts")},
     **{prefix + name: Unit("Hz", scale) for prefix, scale in _LARGE.items() for name in ("hz", "cps")},
     **{prefix + "s": Unit("s", _SMALL[prefix]) for prefix in ("", "m", "u", "μ", "n", "p")},
+    **dict.fromkeys(("minute", "minutes"), Unit("s", 60)),
     **dict.fromkeys(("sec", "second", "seconds"), Unit("s")),
     **{prefix + "m": Unit("m", _SMALL[prefix]) for prefix in ("", "u", "μ", "n")},
     **dict.fromkeys(_OTHERS.split(), Unit("other")),

@@ -76,7 +76,7 @@ _FILLERS = _words("at than gt on yes")
 _SHARE = _words("p pr prob probability freq frequency fraction frac ratio share rate")
 _MORE = _words("more over overflow rest other saturated saturation many multi multiple plus higher above")
 _THRESHOLD = _words("ge geq gte atleast least threshold thresh thr th cum cumulative")
-_NUMBERS = dict.fromkeys(_words("no none zero vacuum vac nothing off miss missed noclick nocount not non"), 0)
+_NUMBERS = dict.fromkeys(_words("no none zero vacuum vac nothing off miss misse missed noclick nocount not non"), 0)
 _NUMBERS |= {"one": 1, "single": 1, "two": 2, "double": 2, "three": 3, "triple": 3, "four": 4, "five": 5, "six": 6}
 _LABEL = _words("outcome result measured meas measurement observed read readout bitstring bit output")
 _PREPARED = _words("prepared prep preparation prepare ket fock initial init")
@@ -90,6 +90,7 @@ _CHANNEL = _words("ch chan channel det detector pixel apd spad snspd")
 
 _MOST_DIGITS = 9  # a longer number in a name is a date or a serial number
 _PER_SECOND = re.compile(r"(1 ?)?/ ?s(ec)?\b|per[ _]?s(ec(ond)?)?\b|\bs\^?-1\b", re.IGNORECASE)
+_PREFIXED_RATE = re.compile(r"(?<![a-z])([kmg]) ?(ph|photons?|counts?|cts) ?(/|per|_per_) ?s(ec)?\b", re.IGNORECASE)
 _MEAN_SYMBOL = re.compile(r"n̄|n_?bar|<n>|⟨n⟩|(alpha|α).*(2|sq)", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"(abs)?[|(_ ]*(alpha|α|amplitude)[|)]*", re.IGNORECASE)
 _BITS = re.compile(r"0[01]+")  # a leading zero shows that it is no number
@@ -118,6 +119,7 @@ def is_unit(text: str) -> bool:
 
 def _split(text: str) -> tuple[list[str], Unit | None]:
     """The words and numbers of a name, in lower case and singular, and its unit."""
+    text = _PREFIXED_RATE.sub(r" \2 \1Hz", text).replace("(min)", "(minutes)")
     text = _PER_SECOND.sub(" Hz", re.sub(r"\d+ ?nm\b", " ", text).replace("a.u.", "au"))
     tokens: list[str] = []
     unit = None
@@ -184,6 +186,8 @@ def _counted(text: str, tokens: list[str], unit: Unit | None) -> Meaning:
         named = [Role.PREPARED if word in _PREPARED else Role.LABEL for word in tokens if word in _PREPARED | _LABEL]
         if named:  # in a corner such as "prepared/measured", the first word names the rows
             return Meaning(named[0])
+    if words & _THRESHOLD and words <= _THRESHOLD | _NEUTRAL - _CLICK:  # it may be a setting, too
+        return Meaning(Role.LABEL, weak=True, at_least=True)
     if text.lower() == "pattern" or _BITS.fullmatch(text) or (numbered and _NOT_A_COUNT.search(_plain(text))):
         return Meaning(Role.OUTCOME, unit)
     return _outcome(text, tokens, unit)

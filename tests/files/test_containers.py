@@ -45,6 +45,16 @@ def test_formulas_with_values_and_those_beside_the_point_do_no_harm(tmp_path):
         np.testing.assert_array_equal(qdt.read(path)[1], COUNTS)
 
 
+@pytest.mark.parametrize(("style", "stored"), [("0.0%", [0.062, 0.45]), ('0.0"%"', [6.2, 45]), ("General", [6.2, 45])])
+def test_percentages_are_divided_once(tmp_path, style, stored):
+    book = openpyxl.Workbook()
+    for row in (["mu", "click probability (%)"], [0.1, stored[0]], [1, stored[1]]):
+        book.active.append(row)
+    book.active["B2"].number_format = book.active["B3"].number_format = style
+    book.save(tmp_path / "clicks.xlsx")
+    np.testing.assert_allclose(qdt.read(tmp_path / "clicks.xlsx")[1][:, 1], [0.062, 0.45])
+
+
 def save_v73(path, variables):
     """As MATLAB does: HDF5 behind its own header, with each array transposed and each struct a group."""
 

@@ -4,6 +4,7 @@ import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import constants
 
@@ -81,6 +82,8 @@ def table(tmp_path):
             {"reference": "8e6/s", "pulse_rate": 1e6},
             TWO,
         ),
+        ("flux (kphotons/s),hits,misses", (np.array(MEANS) * 1e3, CLICKS, 10_000 - CLICKS), {"pulse_rate": 1e6}, TWO),
+        ("", (MEANS, ONE, MORE), {"columns": {"#2": "1"}, "shots": 10_000}, THREE),
         ("alpha,clicks,gates", (np.sqrt(MEANS), CLICKS, 10_000), {"columns": {"alpha": "amplitude"}}, TWO),
     ],
 )
@@ -111,6 +114,15 @@ def test_tables(table, header, columns, options, expected):
         ("attenuation_dB,clicks,gates", ([60, 40, 30, 20], CLICKS, 10_000), "--reference"),
         ("voltage (mV),clicks,gates", (MEANS, CLICKS, 10_000), "No column gives the probes"),
         ("mean (1e-3),clicks,gates", (MEANS, CLICKS, 10_000), "scale factor"),
+        ("log10(mu),clicks,gates", (MEANS, CLICKS, 10_000), "a function"),
+        ("mu,1,2,total", (MEANS, ONE, MORE, CLICKS), "only the shots that gave a count"),
+        ("mu,pulses,level 1,level 2", (MEANS, 20_000, CLICKS, MORE), "k or more, as a discriminator"),
+        ("mu,pulses,0,1", (MEANS, 10_000, *np.array(THREE).T[:2]), "If an outcome is left out"),
+        ("power (pW),0,1,2,mean", (MEANS, *np.array(THREE).T, (ONE + 2 * MORE) / 1e4), "mean of the counts"),
+        ("bias,mu,clicks,gates", ([7, 7, 8, 8], [1, 2, 1, 2], CLICKS, 10_000), "differ in 'bias'"),
+        ("photons,0,1,2", (range(4), [100, 400, 160, 64], [0, 600, 480, 288], [0, 0, 360, 648]), "Fock states"),
+        ("", ([874, 18, 106, 2], [50, 856, 6, 88], [196, 3, 785, 16], [11, 192, 40, 757]), "readout matrix"),
+        ("", (MEANS, [9100, 12_300, 8700, 10_900], [2, 3188, 6080, 9911]), "without a click, or all the shots"),
         (",0,1,2", (range(4), *np.array(THREE).T), "only number the rows"),
     ],
 )
@@ -176,6 +188,50 @@ def test_keys_that_can_only_have_lost_their_zeros_are_read_with_a_warning():
     result = qdt.fit(CHIP)
     with pytest.warns(qdt.TomographyWarning, match="lost their leading zeros"):
         assert qdt.read_counts({"0": 4, "1": 3, "10": 2, "11": 1}, result).tolist() == [4, 3, 2, 1]
+
+
+def test_labels_beside_the_counts_are_used():
+    order = ["00", "10", "01", "11"]
+    expected, runs = qdt.read(CHIP)[1], [CHIP[state] for state in order]
+    for source in (
+        {"labels": order, "counts": runs},
+        [{"name": f"cal_{state}_run1", "counts": CHIP[state]} for state in order],
+        {"labels": order, "counts": [[run.get(bits, 0) for run in runs] for bits in order]},
+    ):
+        np.testing.assert_array_equal(qdt.read(source)[1], expected)
+    backwards = {"mu": MEANS, "counts": np.fliplr(THREE), "outcomes": [2, 1, 0]}
+    thresholds = {"mu": MEANS, "counts": np.column_stack([CLICKS, MORE]), "thresholds": [1, 2], "shots": 10_000}
+    long = {"mu": np.repeat(MEANS, 2), "threshold": [1, 2] * 4, "count": thresholds["counts"].ravel(), "shots": 10_000}
+    for source in (backwards, thresholds, long):
+        assert qdt.read(source)[1].tolist() == THREE
+
+
+def test_a_column_for_each_qubit_does_not_depend_on_the_order_of_keys():
+    rows = [(state, bits[1], bits[0], n) for state, run in CHIP.items() for bits, n in run.items()]
+    table = pd.DataFrame(rows, columns=["prepared", "q0", "q1", "count"])
+    np.testing.assert_array_equal(qdt.read(table)[1], qdt.read(CHIP)[1])
+    result = qdt.fit(table.assign(prepared=table.prepared.str[::-1]), qubit_zero="left")
+    np.testing.assert_array_equal(result.povm, qdt.fit(CHIP).povm)
+    assert qdt.read_counts(pd.DataFrame({"q0": [1, 0], "q1": [0, 0], "count": [9, 1]}), result).tolist() == [
+        [1, 9, 0, 0]
+    ]
+
+
+def test_one_qubit_with_an_outcome_more_or_less():
+    states = {"prepared": [0, 1]}
+    assert qdt.read(states | {"shots": [100, 100], "1": [2, 93]})[1].tolist() == [[98, 2], [7, 93]]
+    counts = states | {"0": [95, 6], "1": [4, 90]}
+    assert qdt.read(counts | {"leaked": [1, 4]})[1].tolist() == [[95, 4, 1], [6, 90, 4]]
+    with pytest.raises(qdt.InputError, match="one more outcome, or shots that were discarded"):
+        qdt.read(counts | {"other": [1, 4]})
+
+
+@pytest.mark.filterwarnings("ignore::qdt_core.TomographyWarning")
+def test_new_counts_as_single_shots_or_without_outcome_0():
+    result, shots = qdt.fit({"means": MEANS, "counts": THREE}), np.repeat(range(3), [20, 7, 3])
+    for source in (shots, shots.tolist(), pd.Series(shots), pd.Series(shots, name="outcome")):
+        assert qdt.read_counts(source, result).tolist() == [20, 7, 3]
+    assert qdt.read_counts({1: 7, 2: 3}, result, shots=30).tolist() == [20, 7, 3]
 
 
 def test_counts_by_mean_photon_number():

@@ -12,6 +12,7 @@ from ...support.checks import InputError
 
 UNCOMPUTED = "=formula"  # stands in a cell whose formula was never computed
 _REMEMBERED = 2**16  # cells and lines. A record of single shots repeats a few of them endlessly
+_LARGEST = 1e100  # nothing that is measured is larger, and sums and squares of smaller numbers stay finite
 _SAMPLED_LINES = 200  # enough to tell the delimiter
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)? ?%?")
 _GROUPED = {
@@ -133,6 +134,7 @@ def to_number(cell: str, mark: str) -> float:
     if not is_number(cell) or (mark == "," and "." in bare):
         return math.nan
     try:
-        return float(bare.replace(mark, ".")) / (100 if cell.endswith("%") else 1)
+        number = float(bare.replace(mark, ".")) / (100 if cell.endswith("%") else 1)
     except ValueError:
         return math.nan
+    return number if abs(number) < _LARGEST else math.nan

@@ -11,9 +11,10 @@ from scipy import sparse
 from ...support.checks import InputError
 from ..vocabulary import LIGHT, Role, meaning_of
 from .sdk import unwrapped
-from .table import Table
+from .table import FOOTER, Table
 
 WRAPPERS = ("counts", "calibration", "data", "results", "memory", "samples", "measurements", "histogram", "outcomes")
+STATE_KEYS = ("state", "states", "label", "labels", "state_label", "state_labels", "input")
 _DEEPEST = 8  # wrappers within wrappers
 
 
@@ -123,7 +124,7 @@ def _of_columns(value: Mapping[Any, Any]) -> Content | None:
         return Table.of(
             [[text_of(x) for x in (label, *row)] for label, row in zip(index, rows, strict=True)], ["", *names]
         )
-    columns = [column for key, column in value.items() if _names_a_column(key) or key == "F"]
+    columns = [column for key, column in value.items() if _names_a_column(key) or key in ("F", *STATE_KEYS)]
     if any(is_sequence(column) or is_frame(column) or sparse.issparse(column) for column in columns):
         lists = {key: list(column) for key, column in value.items() if is_sequence(column) and len(column)}
         if any(isinstance(unwrapped(column[0]), Mapping) for column in lists.values()):
@@ -154,11 +155,17 @@ def _is_flat_record(record: Mapping[Any, Any]) -> bool:
 
 
 def _frame_table(frame: Any) -> Table:
-    """The table that `to_csv` would write, index included. A Series has one column, of counts."""
+    """The table that `to_csv` would write, index included. A Series holds counts, unless its name says shots."""
     if not hasattr(frame, "columns"):
+        holds_shots = meaning_of(text_of(frame.name)).role is Role.LABEL and type(frame.index).__name__ == "RangeIndex"
+        if holds_shots and frame.index.name is None:
+            return Table.of([[text_of(shot)] for shot in frame], [text_of(frame.name)])
         frame = frame.to_frame("count")
     levels = [""] * frame.index.nlevels if frame.index.names is None else list(map(text_of, frame.index.names))
     apart = len(levels) > 1 and all(levels)  # unnamed levels are the bits of one key
     index = [list(label) if apart else [label] for label in frame.index]
     rows = [list(map(text_of, (*label, *row))) for label, row in zip(index, frame.to_numpy(object), strict=True)]
+    if levels == [""] and meaning_of(text_of(frame.columns.name)).role is Role.PREPARED:
+        levels = ["outcome"]  # which says that the probes are the columns
+    rows = [row for row in rows if not FOOTER.match(row[0])]
     return Table.of(rows, [*(levels if apart else levels[:1]), *map(text_of, frame.columns)])

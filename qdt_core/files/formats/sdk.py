@@ -39,6 +39,7 @@ def _qiskit_result(results: list[Mapping[str, Any]]) -> Any:
     """Its keys are hexadecimal, and each circuit's header gives their width."""
     labels: list[str | None] = []
     counts: list[Any] = []
+    names = []
     for number, result in enumerate(results, 1):
         header = result["header"] if isinstance(result.get("header"), Mapping) else {}
         data, width = result["data"].get("counts") or result["data"].get("memory"), header.get("memory_slots")
@@ -48,8 +49,9 @@ def _qiskit_result(results: list[Mapping[str, Any]]) -> Any:
             counts.append({_padded(key, width): count for key, count in data.items()})
         else:
             counts.append([_padded(key, width) for key in data])
-        labels.append(_stated_label(header.get("metadata")) or _label_in(str(header.get("name")), width))
-    return _by_label(labels, counts)
+        names.append(str(header.get("name")))
+        labels.append(_stated_label(header.get("metadata")) or _label_in(names[-1], width))
+    return _by_label(labels if all(labels) else list(states_among(names) or labels), counts)
 
 
 def _padded(key: Any, width: Any) -> Any:
@@ -67,6 +69,19 @@ def _label_in(name: str, width: Any) -> str | None:
     """Calibration circuits are named like cal_01. Qiskit's own names, such as circuit-10, only look so."""
     match = re.fullmatch(r"(?!circuit-\d)(?:.*\D)?([01]+)", name)
     return match[1] if match and len(match[1]) == width else None
+
+
+def states_among(names: list[str]) -> list[str] | None:
+    """The bit strings by which names differ, if those are all the basis states.
+
+    >>> states_among(["cal_1_run1", "cal_0_run1"])
+    ['1', '0']
+    """
+    pieces = [re.split(r"(\d+)", name) for name in names]
+    differing = [list(piece) for piece in zip(*pieces, strict=False) if len(set(piece)) > 1]
+    sites = len(names).bit_length() - 1
+    every = [format(state, f"0{sites}b") for state in range(len(names))]
+    return differing[0] if len(differing) == 1 and sorted(differing[0]) == every else None
 
 
 def _by_label(labels: list[str | None], counts: list[Any]) -> Any:

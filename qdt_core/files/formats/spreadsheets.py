@@ -34,6 +34,11 @@ def _numbers_in(row: Row) -> int:
     return sum(is_number(cell) or cell == UNCOMPUTED for cell in row.cells)
 
 
+def _is_shown_in_percent(cell: Any) -> bool:
+    """Such a cell stores 0.06 for 6 %. A quoted or escaped sign is only text after the number."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+
+
 def _rows(saved: Any, written: Any, never_calculated: bool) -> list[Row]:
     """A library that writes formulas cannot compute them: it saves no value, or, as XlsxWriter does, a 0.
 
@@ -45,8 +50,11 @@ def _rows(saved: Any, written: Any, never_calculated: bool) -> list[Row]:
     grid = [list(values) for values in saved.values]
     formulas = defaultdict(list)  # the rows that hold one, by column
     for row, cells in enumerate(written.rows):
-        for column in (column for column, cell in enumerate(cells) if cell.data_type == "f"):
-            formulas[column].append(row)
+        for column, cell in enumerate(cells):
+            if cell.data_type == "f":
+                formulas[column].append(row)
+            if _is_shown_in_percent(cell) and isinstance(value := grid[row][column], int | float) and value:
+                grid[row][column] = f"{100 * value:.15g}%"
     has_values = {column: any(grid[row][column] for row in rows) for column, rows in formulas.items()}
     for column, rows in formulas.items():
         zeros_are_real = has_values[column] if never_calculated else any(has_values.values())

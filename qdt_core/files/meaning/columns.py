@@ -1,6 +1,7 @@
 """A table's columns, each with what its name says, or what the user says instead."""
 
 import functools
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..formats.cells import UNCOMPUTED
 from ..formats.table import Table
 from ..hints import Hints
 from ..vocabulary import Meaning, Role, meaning_of
-from .account import listed
+from .account import Account, listed
 
+_SCALED = re.compile(r"1e[-+]?\d|10\^|√|(?<![a-z])([x×*] ?10|(log\d*|ln|lg|sqrt)(?![a-z]))", re.IGNORECASE)
 _PLACEHOLDERS = {"col", "column", "var", "v", "x", "f", "field", "unnamed", "spalte"}
 
 
@@ -38,7 +40,9 @@ class Column:
     def title(self) -> str:
         if self.name:
             return repr(self.name)
-        if self.role is Role.INDEX:
+        if self.table.flipped and self.index == 0:
+            return "the first row"
+        if self.role in (Role.INDEX, Role.PREPARED):
             return "the labels of the rows"
         return f"{'row' if self.table.flipped else 'column'} {self.table.places[self.index]}"
 
@@ -69,6 +73,13 @@ class Column:
         if bad.any():
             raise self.table.fault(int(bad.argmax()), self.index)
         return self.values
+
+    def refuse_scaled(self) -> None:
+        if _SCALED.search(self.name) and not self.stated:
+            raise InputError(
+                f"The name {self.title} has a scale factor or a function in it. Write the plain values into the "
+                "column, and drop that from the name."
+            )
 
     def assume(self, name: str) -> "Column":
         """The column as if it had this name, with the data still free to speak against that."""
@@ -134,3 +145,12 @@ def refuse_twins(columns: list[Column], labels: list[object]) -> None:
     if len(set(labels)) < len(labels):
         twins = [column for column, label in zip(columns, labels, strict=True) if labels.count(label) > 1]
         raise InputError(f"One outcome appears twice, as {titles(twins[:2])}.")
+
+
+def left_over(columns: list[Column], used: list[Column]) -> list[Column]:
+    taken = {column.index for column in used}
+    return [column for column in columns if column.index not in taken and any(column.texts)]
+
+
+def note_ignored(columns: list[Column], used: list[Column], account: Account) -> None:
+    account.ignored += [column.title for column in left_over(columns, used)]

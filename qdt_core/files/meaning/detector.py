@@ -10,7 +10,7 @@ from ...problem.povm import diagonals, physical_povm
 from ...problem.result import Result
 from ...support.checks import Array, InputError
 from ..formats.objects import text_of
-from ..hints import Hints
+from ..hints import Hints, how_to_state
 from ..vocabulary import Role, meaning_of
 from .account import Account, listed
 from .keys import decode, is_state_label, spelled
@@ -70,8 +70,17 @@ class Detector:
         places = self._places(list(counts), hints, account)
         for key, count in counts.items():
             row[places[key]] += count
-        if self.kind == "counter" and 0 not in places.values() and row[1] >= _MANY:
-            raise InputError("Outcome 0 is missing. Add it: the shots without a count, or 0 if there really were none.")
+        if self.kind == "counter" and 0 not in places.values():
+            if shots := hints.take("shots"):
+                if shots < row.sum():
+                    raise InputError(f"The counts sum to {row.sum():.15g}, which is more than the {shots} shots.")
+                row[0] = shots - row.sum()
+                account.remarks.append("outcome 0 is the remainder of the shots")
+            elif row[1] >= _MANY:
+                raise InputError(
+                    "Outcome 0 is missing. Add it, as 0 if there really were none; or give "
+                    f"{how_to_state('shots', 100000)}."
+                )
         return row
 
     def _places(self, keys: list[Hashable], hints: Hints, account: Account) -> dict[Hashable, int]:

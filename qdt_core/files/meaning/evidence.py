@@ -57,9 +57,27 @@ def trend(shares: Array, means: Array) -> int:
     return int(np.sign(change)) * int(abs(change) > _CLEAR_CHANGE)
 
 
+def looks_like_shots(first: Array, second: Array, means: Array) -> bool:
+    """Whether two columns suit a plain click detector as shots and clicks, but clearly not as no click and click."""
+    if len(means) < 3 or not np.ptp(means) or not (first > second).all():
+        return False
+    as_shots, as_outcome = _click_misfit(first - second, first, means), _click_misfit(first, first + second, means)
+    return as_outcome > _NOISE_DEVIATIONS**2 * max(as_shots, 1)
+
+
+def _click_misfit(quiet: Array, shots: Array, means: Array) -> float:
+    """χ² a probe, for the law that the chance of no click falls exponentially with the mean."""
+    logs, errors = np.log(quiet / shots), np.sqrt((shots - quiet + 1) / (quiet * shots))
+    design = np.column_stack([np.ones_like(means), means]) / errors[:, None]
+    line = np.linalg.lstsq(design, logs / errors, rcond=None)[0]
+    return float(np.mean((design @ line - logs / errors) ** 2))
+
+
 def sums_follow_brightness(sums: Array, means: Array) -> int:
     """Whether the counts in all rise (1) or fall (−1) steadily with the mean, as no chosen numbers of shots would."""
     ordered = sums[np.argsort(means, kind="stable")]
+    if not (ordered >= 0).all():  # a faulty cell, which is named later
+        return 0
     change = ordered[-1] - ordered[0]
     unchosen = [total for total in np.unique(ordered) if not are_round(np.array([total]))]
     if len(unchosen) < 2 or len(ordered) < 3 or abs(change) < _FELT_SHARE * ordered.max():

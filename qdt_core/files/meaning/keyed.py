@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...support.checks import InputError
-from ..formats.objects import WRAPPERS, Keyed, is_sequence, text_of
+from ..formats.objects import STATE_KEYS, WRAPPERS, Keyed, is_sequence, text_of
+from ..formats.sdk import states_among
 from ..formats.table import Table
 from ..hints import Hints, how_to_state
 from ..vocabulary import LIGHT, Role, meaning_of
@@ -21,7 +22,6 @@ from .tables import Found, read_wide
 from .tally import Tally, tally
 
 _DECIMAL = re.compile(r"\d*\.\d+(e.*)?|\d+e-?\d+")  # such a key is a mean, and no state
-_STATE_KEYS = ("state", "label", "state_label", "input")
 
 
 def read_keyed(content: Keyed, is_light: bool, hints: Hints, account: Account) -> Found:
@@ -32,6 +32,9 @@ def read_keyed(content: Keyed, is_light: bool, hints: Hints, account: Account) -
         name = key if meaning_of(key).role in LIGHT else name
         account.probes = f" from {key!r}"
         pairs = [(record[key], {other: value for other, value in record.items() if other != key}) for record in data]
+    elif is_sequence(data) and (states := _states_in_names(data)):
+        account.probes = " from 'name'"
+        pairs = list(zip(states, data, strict=True))
     elif isinstance(data, Mapping):
         pairs = _without_remarks(data, account)
     else:
@@ -84,7 +87,12 @@ def _key_of_records(records: Any) -> str | None:
     for roles in ((Role.MEAN,), (Role.PREPARED,), LIGHT):
         if found := [key for key in shared if meaning_of(key).role in roles]:
             return found[0]
-    return next((key for key in shared if key in _STATE_KEYS), None)
+    return next((key for key in shared if key in STATE_KEYS), None)
+
+
+def _states_in_names(records: Any) -> list[str] | None:
+    names = [record.get("name") if isinstance(record, Mapping) else None for record in records]
+    return states_among(list(map(str, names))) if all(names) else None
 
 
 def _in_order(items: Any, is_light: bool, hints: Hints, account: Account) -> Found:

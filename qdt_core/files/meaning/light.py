@@ -12,8 +12,7 @@ from ..vocabulary import Role
 from .columns import Column
 
 PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299_792_458  # J m; both are exact in the SI
-_MOST_DECIBELS = 3000  # beyond this, the factor is zero or infinite in floating point
-_SCALE_FACTOR = re.compile(r"1e[-+]?\d|10\^|[x×*] ?10", re.IGNORECASE)
+_MOST_DECIBELS = 2000  # stands for a blocked beam, and keeps the conversion within floating point
 _QUANTITIES = {  # what it is called, its SI unit, and a name that would give a unit
     Role.POWER: ("a power", "W", "power pW"),
     Role.ENERGY: ("an energy", "J", "energy aJ"),
@@ -29,10 +28,7 @@ def mean_photons(column: Column, rate: Column | None, hints: Hints) -> tuple[Arr
     A power P of pulses at the rate f and the wavelength λ puts P λ / (h c f) photons into each.
     """
     unit = column.meaning.unit
-    if _SCALE_FACTOR.search(column.name) and not column.stated:
-        raise InputError(
-            f"The name {column.title} has a scale factor. Multiply it into the column, and drop it from the name."
-        )
+    column.refuse_scaled()
     if column.role is Role.MEAN:
         return column.numbers(), ""
     if column.role is Role.AMPLITUDE:
@@ -60,7 +56,8 @@ def mean_photons(column: Column, rate: Column | None, hints: Hints) -> tuple[Arr
             f"{column.subject} is {what} without a unit. Give one, or say that it holds mean photon numbers, "
             f"with {how_to_name(column.key, example, 'mean')}."
         )
-    amounts = np.asarray(unit.to_si(_levels(column) if unit.in_decibels else column.numbers()))
+    recorded = _levels(column) if unit.in_decibels else column.numbers()
+    amounts = np.where(recorded > -_MOST_DECIBELS, unit.to_si(recorded), 0)
     return _per_pulse(amounts, kind, f"{column.subject} is {what}, not a mean photon number. It", rate, hints)
 
 

@@ -25,20 +25,23 @@ class LongForm:
     labels: list[str]
     amount: Column | None
     used: list[Column]
+    is_named: bool  # whether the names of the columns show this form, and not only their numbers
+    by_qubit: bool = False
+
+    def written(self, mirrored: bool) -> "LongForm":
+        """Columns that name their qubits give labels in the order of qubits that the other keys have."""
+        return replace(self, labels=[label[::-1] for label in self.labels]) if self.by_qubit and mirrored else self
 
 
 def find_long_form(groups: list[str], columns: list[Column]) -> LongForm | None:
     """`groups` has each row's probe, and `columns` are those that do not give it."""
     usable = [column for column in columns if column.role not in (Role.INDEX, Role.IGNORED) and any(column.texts)]
     many_rows_each = len(groups) >= _LEAST_SHOTS * len(set(groups))
-    qubits = {int(match[1]): column for column in usable if (match := _QUBIT.fullmatch(column.name))}
-    if many_rows_each and qubits and sorted(qubits) == list(range(len(qubits))):  # a column for each qubit's bit
-        bits = [qubits[qubit] for qubit in reversed(range(len(qubits)))]
-        if len(bits) == len(usable) and all(len(text) == 1 for column in bits for text in column.texts):
-            return LongForm(["".join(row) for row in zip(*(column.texts for column in bits), strict=True)], None, bits)
+    if len(groups) > len(set(groups)) and (form := _by_qubit(usable)) and (form.amount or many_rows_each):
+        return form
 
     amounts = [column for column in usable if _may_be_amount(column)]
-    named = [column for column in usable if column.role is Role.LABEL]
+    named = [column for column in usable if column.role is Role.LABEL and not column.meaning.weak]
     if len(named) > 1:
         raise InputError(
             f"The outcome could be in {titles(named)}. Leave one, with {how_to_name(named[-1].key, 'ignore')}."
@@ -56,7 +59,31 @@ def find_long_form(groups: list[str], columns: list[Column]) -> LongForm | None:
         return None
     if "" in label.texts:
         raise InputError(f"{label.table.place(label.texts.index(''), label.index)}: the outcome is missing.")
-    return LongForm(label.texts, amount, [label, *filter(None, [amount])])
+    return LongForm(labels_in(label), amount, [label, *filter(None, [amount])], label.role is Role.LABEL)
+
+
+def has_its_names(columns: list[Column]) -> bool:
+    """Whether any column is named as only one of a long table would be."""
+    return any(column.role is Role.LABEL or _QUBIT.fullmatch(column.name) for column in columns)
+
+
+def labels_in(column: Column) -> list[str]:
+    """The outcomes that a column names. Under a name such as "threshold", 2 stands for 2 or more."""
+    are_thresholds = column.role is Role.LABEL and column.meaning.at_least
+    return [f">={text}" if are_thresholds and text.isdecimal() else text for text in column.texts]
+
+
+def _by_qubit(columns: list[Column]) -> LongForm | None:
+    """The form with a column for each qubit's digit, and perhaps one for how often they came."""
+    qubits = {int(match[1]): column for column in columns if (match := _QUBIT.fullmatch(column.name))}
+    rest = [column for column in columns if column not in qubits.values()]
+    if not qubits or sorted(qubits) != list(range(len(qubits))) or len(rest) > 1 or not all(map(_may_be_amount, rest)):
+        return None
+    bits = [qubits[qubit] for qubit in reversed(range(len(qubits)))]
+    if any(len(text) != 1 for column in bits for text in column.texts):
+        return None
+    labels = ["".join(row) for row in zip(*(column.texts for column in bits), strict=True)]
+    return LongForm(labels, rest[0] if rest else None, [*bits, *rest], is_named=True, by_qubit=True)
 
 
 def _may_be_amount(column: Column) -> bool:
@@ -136,7 +163,7 @@ def gather(groups: list[str], form: LongForm, others: list[Column], account: Acc
         account.remarks.append(f"each row is one shot, with its outcome in {titles(form.used)}")
     else:
         added = ", and repeated rows are added" * repeats
-        account.remarks.append(f"each row is one outcome, from {form.used[0].title} and {form.amount.title}{added}")
+        account.remarks.append(f"each row is one outcome, from {titles(form.used)}{added}")
     return counts
 
 

@@ -7,13 +7,14 @@ from scipy import sparse
 
 from ...problem.probe_sets import Probes, as_probes
 from ...support.checks import InputError, Matrix, check_array, densify
-from ..formats.objects import is_frame, is_sequence, text_of
+from ..formats.objects import STATE_KEYS, is_frame, is_sequence, text_of
 from ..formats.table import Table
-from ..hints import Hints
+from ..hints import Hints, how_to_state
 from ..vocabulary import LIGHT, Meaning, Role, meaning_of
 from .account import Account, listed
 from .columns import columns_of
 from .evidence import only_columns_add_up
+from .orientation import labelled_alike
 from .probe_column import named_probe_column
 from .tables import Found, read_beside_probes, read_table, read_wide
 
@@ -44,9 +45,14 @@ def read_arrays(named: dict[str, Any], given: Probes | None, is_light: bool, hin
         found = read_beside_probes(table, len(probes), hints, account)._replace(probes=probes)
         account.probes = f" from {probes_name!r}" if probes_name else account.probes
     elif has_means:
-        found, beside = _with_vectors(table, vectors, hints, account)
+        found, beside = _with_vectors(table, arrays, hints, account)
         used += beside
     else:
+        for name, labels in ((name, _cells(vector)) for name, vector in vectors.items()):
+            names_states = _leaf(name) in STATE_KEYS or _meaning(name).role is Role.PREPARED
+            if names_states and table.cells.shape == (len(labels), len(labels)):
+                table = labelled_alike(table, labels)
+                used.append(name)
         found = read_table(table, hints, account)
     if outcomes_name:
         account.outcomes += f" in {outcomes_name!r}"
@@ -131,8 +137,9 @@ def _repeated_shots(arrays: dict[str, Any], length: int) -> dict[str, list[str]]
     return {name: _cells(np.ravel(single[name])) * length for name in shots}
 
 
-def _with_vectors(outcomes: Table, vectors: dict[str, Any], hints: Hints, account: Account) -> tuple[Found, list[str]]:
+def _with_vectors(outcomes: Table, arrays: dict[str, Any], hints: Hints, account: Account) -> tuple[Found, list[str]]:
     """A matrix of outcomes, beside vectors of the means and perhaps the shots. Returns the names of those too."""
+    vectors = {name: array for name, array in arrays.items() if _rank(array, name) == 1}
     names = [name for name in vectors if _meaning(name).role in (*LIGHT, Role.SHOTS) and not _meaning(name).weak]
     if not any(_meaning(name).role in LIGHT for name in names):
         names += [name for name in vectors if _meaning(name).role in LIGHT]
@@ -145,13 +152,37 @@ def _with_vectors(outcomes: Table, vectors: dict[str, Any], hints: Hints, accoun
         account.remarks.append("the probes are the columns")
     rows, width = outcomes.cells.shape
     fitting = {name: cells for name, cells in telling.items() if len(cells) == rows}
-    beside = _side_by_side(fitting) if fitting else None
-    if beside is None or (probe := named_probe_column(columns_of(beside, Hints({})), hints)) is None:
+    if not any(_meaning(name).role in LIGHT for name in fitting):
         raise InputError(f"It holds {max(lengths)} means but {rows} rows of outcomes.")
-    values = np.column_stack([beside.values, outcomes.values])
-    table = Table(
-        [*beside.names, *[""] * width], values, outcomes.lines, [*beside.places, *outcomes.places], outcomes.flipped
+    fitting |= _repeated_shots(arrays, rows)
+    header_name, header = _header(
+        {name: vector for name, vector in vectors.items() if name not in fitting}, width, rows
     )
+    beside = _side_by_side(fitting)
+    cells = np.column_stack([outcomes.values, beside.values])
+    table = Table([*header, *beside.names], cells, outcomes.lines, range(1, cells.shape[1] + 1), outcomes.flipped)
     columns = columns_of(table, hints)
-    probe = named_probe_column(columns, hints) or columns[probe.index]
-    return read_wide(probe, [column for column in columns if column is not probe], hints, account), list(fitting)
+    if (probe := named_probe_column(columns, hints)) is None:
+        raise InputError("No array is left to give the probes.")
+    try:
+        found = read_wide(probe, [column for column in columns if column is not probe], hints, account)
+    except InputError as error:
+        if stated or rows != width:
+            raise
+        raise InputError(
+            f"{error} The matrix is square, so it may need {how_to_state('prepared_in', 'columns')}."
+        ) from None
+    return found, [*fitting, header_name]
+
+
+def _header(vectors: dict[str, Any], width: int, rows: int) -> tuple[str, list[str]]:
+    """The vector that says which outcome each column is, if there is one: its name, and the labels."""
+    for name, vector in vectors.items():
+        labels, meaning = _cells(vector), _meaning(name)
+        numbers = sorted(int(label) for label in labels if label.isdecimal())
+        counts_up = width != rows and numbers in (list(range(width)), list(range(1, width + 1)))
+        if len(set(labels)) == len(labels) == width and (meaning.role is Role.LABEL or counts_up):
+            return name, [
+                f">={label}" for label in labels
+            ] if meaning.role is Role.LABEL and meaning.at_least else labels
+    return "", [""] * width

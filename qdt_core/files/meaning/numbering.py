@@ -13,12 +13,15 @@ from .shots import Shots
 from .totals import refuse_fractions
 
 _PROBABILITY_WORDS = {"p", "pr", "prob", "probability", "fraction", "frac", "ratio"}
+_LEVEL_WORDS = {"level", "lvl", "discriminator", "disc", "comparator"}
 _POPULATED = 0.01  # of a row. A last outcome that is rarer has no higher ones to speak of
 _MOST_OUTCOMES = 10**5  # a larger label is no number of counts
 
 
 def numbered(chosen: list[Column], values: Array, shots: Shots | None, means: Array | None, account: Account) -> Array:
     """A column for each of the outcomes 0, 1, 2, …, from exact counts, thresholds and the remainder of the shots."""
+    for column in chosen:
+        column.refuse_scaled()
     labels = _labels(chosen, values, shots)
     order = sorted(range(len(chosen)), key=labels.__getitem__)
     chosen, labels, values = [chosen[n] for n in order], [labels[n] for n in order], values[:, order]
@@ -31,7 +34,7 @@ def numbered(chosen: list[Column], values: Array, shots: Shots | None, means: Ar
     are_counts = is_whole(values) and (values.max() > 1 or (shots is not None and not _are_probabilities(chosen)))
     whole_row = (shots.values if shots else None) if are_counts else np.ones(len(values))
     adds_up = add_up(values, whole_row) and (are_counts or are_equal(values.sum(axis=1)) or len(values) == 1)
-    if numbers[0] == 1 and adds_up and not thresholds and _counted_from_one(chosen, means):
+    if numbers[0] == 1 and adds_up and not thresholds and _counted_from_one(chosen, values, means):
         numbers = [number - 1 for number in numbers]
         account.remarks.append("the outcomes are numbered from 1, which is no count")
     _refuse_gaps(chosen, numbers, adds_up)
@@ -114,6 +117,12 @@ def _refuse_unlabelled_thresholds(
     else:
         rising = means is not None and sums_follow_brightness(sums, means) > 0
         too_many = rising or (are_equal(values[:, 0]) and not are_equal(sums))
+    if not chosen[0].stated and _LEVEL_WORDS & set(chosen[0].meaning.family.split()):
+        raise InputError(
+            f"The columns {titles(chosen)} could count k or more, as a discriminator's levels do, or exactly k. Say "
+            "which with "
+            f"{how_to_name(chosen[0].key, f'>={chosen[0].meaning.number}', str(chosen[0].meaning.number))}, and so on."
+        )
     if too_many:
         raise InputError(
             f"The counts in {titles(chosen)} fall along every row and add up to more than the shots, so they may "
@@ -122,22 +131,25 @@ def _refuse_unlabelled_thresholds(
         )
 
 
-def _counted_from_one(chosen: list[Column], means: Array | None) -> bool:
-    """Whether "1" is really no count: the vacuum gives it as often as any probe gives anything."""
-    return len(chosen) > 1 and means is not None and means.min() == 0 and not chosen[0].stated
+def _counted_from_one(chosen: list[Column], values: Array, means: Array | None) -> bool:
+    """Whether "1" is really no count: the vacuum gives it about as often as the other probes give anything."""
+    if len(chosen) < 2 or means is None or means.min() > 0 or chosen[0].stated:
+        return False
+    return bool(2 * values[means.argmin(), 0] > np.median(values.sum(axis=1)))
 
 
 def _remainder(chosen: list[Column], values: Array, whole_row: Array | None, adds_up: bool) -> Array:
     """The one outcome that is not listed."""
     missing = "1 or more" if chosen[0].meaning.number == 0 else "0"
     if whole_row is None or (adds_up and len(chosen) > 1):
-        is_total = "They add up by themselves, so they may be numbered from 1, or be only the shots that gave a count. "
-        raise InputError(
-            f"Outcome {missing} is missing beside {titles(chosen)}. {is_total * adds_up}Add it; or give the number of "
-            f"pulses, in a column named shots or with {how_to_state('shots', 100000)}. If the first column is no "
-            f"count, number them from there: {how_to_name(chosen[0].key, '0')}."
-        )
-    if _are_probabilities(chosen) and values.max() > 1:
+        message = f"Outcome {missing} is missing beside {titles(chosen)}. "
+        if adds_up:
+            message += "They add up by themselves, so they may be only the shots that gave a count. "
+        message += f"Add it; or give the pulses, in a column named shots or with {how_to_state('shots', 100000)}."
+        if len(chosen) > 1:
+            message += f" If the first is no count, renumber them: {how_to_name(chosen[0].key, '0')}, and so on."
+        raise InputError(message)
+    if _are_probabilities(chosen) and 1 < values.max() <= 100:
         raise InputError(
             f"The probabilities in {titles(chosen)} are above 1. If they are percentages, use "
             f"{how_to_name(chosen[0].key, 'p_click %')}."
@@ -160,13 +172,13 @@ def _refuse_incomplete(chosen: list[Column], values: Array, means: Array) -> Non
     sums = values.sum(axis=1)
     if drift > 0 and not chosen[0].name and not chosen[0].stated and 2 * sums[means.argmin()] < sums.max():
         raise InputError(
-            "The counts in all rise with the mean, so outcome 0 seems to be missing. Add it, and a header that numbers "
-            f"the outcomes. If the shots really differ so, use {how_to_name(chosen[0].key, '0')}."
+            "The sums of the rows rise with the mean, so outcome 0 seems to be missing. Add it, and a header that "
+            f"numbers the outcomes. If the shots really differ so, use {how_to_name(chosen[0].key, '0')}."
         )
     if drift < 0 and not chosen[-1].meaning.at_least and brightest[-1] > _POPULATED * brightest.sum():
         raise InputError(
-            f"The counts in all fall as the mean rises, so outcomes above {chosen[-1].title} seem to be missing. Add "
-            "them. If it takes all higher counts and the shots really differ, use "
+            f"The sums of the rows fall as the mean rises, so outcomes above {chosen[-1].title} seem to be missing. "
+            "Add them. If it takes all higher counts and the shots really differ, use "
             f"{how_to_name(chosen[-1].key, f'{chosen[-1].meaning.number}+')}."
         )
 

@@ -12,7 +12,7 @@ from ..hints import Hints, how_to_state
 from ..vocabulary import LIGHT, Role, meaning_of
 from .account import Account
 from .evidence import are_equal, are_round
-from .keys import is_state_label
+from .keys import are_clearly_states, is_state_label
 
 _STEADIER = 5  # sums that vary this many times less than the others are the shots, less a few that were discarded
 _WRAPPED_NUMBER = re.compile(r"(\D*?)(\d[\d.,]*(?:[eE][-+]?\d+)?)(\D*)")
@@ -20,14 +20,24 @@ _WRAPPED_NUMBER = re.compile(r"(\D*?)(\d[\d.,]*(?:[eE][-+]?\d+)?)(\D*)")
 
 def oriented(table: Table, hints: Hints, account: Account) -> Table:
     """The table with a row for each probe."""
-    labelled = _has_outcomes_down_the_side(table)
     stated = hints.take("prepared_in")
+    are_states = all(map(is_state_label, table.names)) if stated else are_clearly_states(table.names)
+    if are_states and len(table.cells) == len(table.names):
+        account.remarks.append("the rows are taken in the order of the header")
+        table = labelled_alike(table, table.names)
+    labelled = _has_outcomes_down_the_side(table)
     if not (stated == "columns" if stated else _is_transposed(table, labelled)):
         return table
     account.remarks.append("the probes are the columns")
     if any(table.names) and not labelled and meaning_of(table.names[0]).role in LIGHT:
         raise InputError(f"Its first column is headed {table.names[0]!r}, so the probes cannot be the columns.")
     return _with_probe_names(table.transposed(labelled)) if labelled else table.transposed(False)
+
+
+def labelled_alike(matrix: Table, labels: list[str]) -> Table:
+    """A square matrix, with the same labels along its top and down its side."""
+    cells = np.array([labels, *map(matrix.texts, range(len(labels)))], object).T
+    return replace(matrix, names=["", *labels], cells=cells, places=[0, *matrix.places])
 
 
 def _has_outcomes_down_the_side(table: Table) -> bool:
@@ -55,10 +65,10 @@ def _could_be_probes(header: list[str]) -> bool:
 
 
 def _common_name(cells: list[str]) -> tuple[str, list[str]] | None:
-    """Cells such as "mu=0.5" or "1.2 pW", as the name that they share and their numbers."""
+    """Cells such as "mu=0.5", "1.2 pW" or "prep_01", as the name that they share and their numbers."""
     parts = [_WRAPPED_NUMBER.fullmatch(cell) for cell in cells]
     names = {f"{part[1]} {part[3]}".strip(" =:_") for part in parts if part}
-    if all(parts) and len(names) == 1 and meaning_of(name := names.pop()).role in LIGHT:
+    if all(parts) and len(names) == 1 and meaning_of(name := names.pop()).role in (*LIGHT, Role.PREPARED):
         return name, [part[2] for part in parts if part]
     return None
 
@@ -69,8 +79,7 @@ def _with_probe_names(table: Table) -> Table:
     if common := _common_name(table.texts(0)):
         corner, cells[:, 0] = common
     elif meaning_of(corner).role in (Role.LABEL, Role.OUTCOME, Role.SHOTS) or corner.lower() in ("k", "photons"):
-        are_states = all(map(is_state_label, table.texts(0))) and sorted(table.texts(0)) == sorted(table.names[1:])
-        corner = "prepared" if are_states else ""
+        corner = ""  # it named the outcomes
     return replace(table, names=[corner, *table.names[1:]], cells=cells)
 
 

@@ -9,7 +9,7 @@ from ...support.checks import Array, InputError
 from ..hints import how_to_name
 from ..vocabulary import Role
 from .columns import Column, keys, titles
-from .evidence import add_up, are_equal, mostly, mostly_equal, sums_follow_brightness, trend
+from .evidence import add_up, are_equal, looks_like_shots, mostly, mostly_equal, sums_follow_brightness, trend
 
 _VACUUM_LIKE = 0.5  # photons: a counter gives no count for most shots of a weaker probe
 _CHANCE_REPEAT = 3  # a rare outcome may well have the same count in every row, if that is below this
@@ -25,10 +25,10 @@ def block_of(columns: list[Column]) -> Array:
 
 def choose_outcomes(pool: list[Column], shots: Array | None, means: Array | None) -> list[Column]:
     """Those of the `pool` that are outcomes, each with a meaning that says which. The others are to be ignored."""
-    if not pool:
-        raise InputError("No column holds the counts of an outcome.")
     if not any(column.name or column.stated for column in pool):
         return _by_position(pool, shots, means)
+    if not any(column.name for column in pool):
+        pool = _numbered_on(pool)
     named = [column for column in pool if column.role is Role.OUTCOME]
     if any(column.meaning.is_pattern for column in named):
         return _patterns(pool, named, shots)
@@ -47,6 +47,19 @@ def choose_outcomes(pool: list[Column], shots: Array | None, means: Array | None
     if len(named) == len(pool) or (shots is not None and named):
         return [_single(named)]
     return _without_evidence(pool, named, shots, means)
+
+
+def _numbered_on(pool: list[Column]) -> list[Column]:
+    """Without a header, the numbers that the user gave to some columns run on through the others."""
+    stated = {place: column.meaning for place, column in enumerate(pool) if column.stated}
+    if len(stated) == len(pool) or any(meaning.is_pattern for meaning in stated.values()):
+        return [column if column.stated else column.read_as("pattern") for column in pool]
+    starts = {-1 if meaning.number is None else meaning.number - place for place, meaning in stated.items()}
+    ends_early = any(meaning.at_least and place < len(pool) - 1 for place, meaning in stated.items())
+    if len(starts) > 1 or min(starts) < 0 or ends_early:
+        unnamed = [column for column in pool if not column.stated]
+        raise InputError(f"Name {titles(unnamed)} as well, as with {how_to_name(unnamed[0].key, '>=2', 'ignore')}.")
+    return [column if column.stated else column.read_as(str(number)) for number, column in enumerate(pool, min(starts))]
 
 
 def _families(named: list[Column]) -> list[list[Column]]:
@@ -192,6 +205,12 @@ def _by_position(pool: list[Column], shots: Array | None, means: Array | None) -
     sums = block.sum(axis=1)
     if np.isfinite(block).all() and is_whole(block) and (sums > 0).all():
         _refuse_unnamed_extras(pool, block, shots)
+        are_two = len(pool) == 2 and shots is None and not are_equal(sums)
+        if are_two and means is not None and looks_like_shots(block[:, 0], block[:, 1], means):
+            raise InputError(
+                f"{pool[0].subject} could be the shots without a click, or all the shots. Say which with "
+                f"{how_to_name(pool[0].key, '0', 'shots')}."
+            )
         if shots is not None and mostly(sums < shots):
             raise InputError(
                 f"The counts in {titles(pool)} fall short of the shots. If outcome 0 is the remainder, number the "

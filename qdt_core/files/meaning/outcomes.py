@@ -30,14 +30,19 @@ def read_outcomes(
     columns: list[Column], means: Array | None, hints: Hints, account: Account, may_fall_short: bool = False
 ) -> Outcomes:
     """`columns` are those that do not give the probes. Frequencies `may_fall_short` of 1 beside a given F."""
-    if not columns:
-        raise InputError("No column holds the counts of an outcome.")
-    shots = named_shots(columns, hints)
     pool = [column for column in columns if _may_be_outcome(column)]
+    if not pool:
+        unclear = [column for column in columns if column.has_numbers]
+        remedy = f" If one does, name it, as with {how_to_name(unclear[0].key, 'clicks', '0')}." if unclear else ""
+        raise InputError(f"No column holds the counts of an outcome.{remedy}")
+    shots = named_shots(columns, hints)
     if total := total_among(pool):
         pool, shots = [column for column in pool if column not in total.columns], shots or total
     chosen = choose_outcomes(pool, shots.values if shots else None, means)
     values, shots, used = _amounts(chosen, columns, shots, hints)
+
+    if chosen[0].meaning.has_unit("%"):
+        account.remarks.append("the numbers are percentages")
 
     if chosen[0].meaning.is_pattern:
         patterns: tuple[str, ...] | None = tuple(column.name or str(place) for place, column in enumerate(chosen))
@@ -88,9 +93,10 @@ def _amounts(
     both_bare = rate is not None and not in_hertz and not rate.meaning.unit
     per_second = rate.numbers() if rate and both_bare else pulse_rate(rate, hints) if in_hertz else None
     if per_second is None or not np.all(per_second):
+        unit = "" if in_hertz else f", and their unit with {how_to_name(chosen[0].key, 'clicks Hz', 'clicks kHz')}"
         raise InputError(
-            f"The rates in {titles(chosen)} need the rate of the pulses, and both need units. Give them with "
-            f"{how_to_state('pulse_rate', '10MHz')} and {how_to_name(chosen[0].key, 'clicks Hz')}."
+            f"The rates in {titles(chosen)} need the rate of the pulses. Give it with "
+            f"{how_to_state('pulse_rate', '10MHz')}{unit}."
         )
     values = values / np.reshape(per_second, (-1, 1))
     if values.max() > 1:

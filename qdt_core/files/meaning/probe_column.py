@@ -35,7 +35,8 @@ def named_probe_column(columns: list[Column], hints: Hints) -> Column | None:
     ):
         if any(column.texts != candidates[0].texts for column in candidates):
             raise InputError(
-                f"The probes could be given by {titles(candidates)}. Leave one of them, with "
+                f"The probes could be given by {titles(candidates)}. If the light passes through all of these, "
+                "combine them into one column. If one says it all, leave that one, with "
                 f"{how_to_name(candidates[-1].key, 'ignore')}."
             )
         if candidates:
@@ -94,6 +95,11 @@ def role_by_data(first: Column, columns: list[Column]) -> Column:
     if _is_assignment_matrix(first, others, block):
         return replace(first, meaning=Meaning(Role.PREPARED))
     with_it, without = block.sum(axis=1) + values, block.sum(axis=1)
+    if _is_square_readout(np.column_stack([values, block])) and not first.name:
+        raise InputError(
+            "The first column could hold mean photon numbers, or be the first outcome of a readout matrix. Say which "
+            f"with {how_to_name(first.key, 'mean')}, or {how_to_state('prepared_in', 'rows', 'columns')}."
+        )
     if are_equal(with_it) and np.ptp(without) > 10 * np.ptp(with_it):
         raise InputError(
             "Every row has the same sum, so the first column looks like an outcome. Put each probe's mean photon "
@@ -107,6 +113,11 @@ def role_by_data(first: Column, columns: list[Column]) -> Column:
             f"If they are either, say so with {how_to_name(first.key, 'mean', 'prepared')}."
         )
     return replace(first, meaning=Meaning(Role.MEAN, weak=True))
+
+
+def _is_square_readout(matrix: np.ndarray) -> bool:
+    """Whether the diagonal of a square matrix holds the largest entry of every row."""
+    return matrix.shape[0] == matrix.shape[1] and np.array_equal(matrix.argmax(axis=1), np.arange(len(matrix)))
 
 
 def _is_assignment_matrix(first: Column, others: list[Column], block: np.ndarray) -> bool:

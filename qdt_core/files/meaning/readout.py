@@ -66,7 +66,7 @@ def _sites(prepared: list[Hashable], outcomes: list[Hashable], base: int | None,
     """The number of qubits: the width of labels that are written out, or else what the number of states implies."""
     count, prepared = len(prepared), [] if in_order else prepared
     own = [label for label in map(spelled, prepared) if marked_number(label) is None]
-    read = [label for label in map(spelled, outcomes) if marked_number(label) is None]
+    read = [label for label in map(spelled, outcomes) if label.isdecimal()]
     for labels in (own, read):
         widths = sorted(map(len, labels))
         written_out = any((label[0] == "0" and len(label) > 1) or not label.isdecimal() for label in labels if label)
@@ -186,9 +186,10 @@ def _refuse_mixed_up(table: Array, states: list[str], levels: int, in_order: boo
     is_clear = (table.max(axis=1) > _CLEAR_MAJORITY * table.sum(axis=1)).all()
     seldom_itself = 2 * table[np.arange(len(table)), own] < table.max(axis=1)
     if np.array_equal(commonest, mirrored) and seldom_itself.any():
+        unlabelled = "The states have no labels; if they are in another order, label them. Otherwise: " * in_order
         raise InputError(
-            "Each state is mostly read as its mirror image, so the prepared states and the outcomes seem to count "
-            "the qubits from opposite ends. Say where qubit 0 is in each with "
+            f"{unlabelled}Each state is mostly read as its mirror image, so the prepared states and the outcomes seem "
+            "to count the qubits from opposite ends. Say where qubit 0 is in each with "
             f"{how_to_state('qubit_zero', 'left,right', 'right,left')}."
         )
     if in_order and is_clear and not np.array_equal(commonest, own):

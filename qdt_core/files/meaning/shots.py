@@ -14,6 +14,7 @@ from .evidence import add_up, mostly
 from .light import pulse_rate
 
 _TOTAL = re.compile(r"tot|sum|gesamt|Σ", re.IGNORECASE)
+_LEAST_COUNTING_TIME = 1e-3  # seconds. Gates are shorter, and nobody counts for less
 _ROUNDED_TOTAL = 0.01  # a total of frequencies may differ this much from the sum of their rounded values
 
 
@@ -80,10 +81,16 @@ def rate_column(columns: list[Column]) -> Column | None:
     return rates[0] if rates else None
 
 
+def _is_time_of_counting(column: Column) -> bool:
+    """A plain "time" could also be a clock, which changes, or the width of a gate, which is far shorter."""
+    seconds = column.meaning.unit.to_si(column.values) if column.meaning.unit else 0
+    return bool(np.ptp(seconds) == 0 and np.min(seconds) >= _LEAST_COUNTING_TIME)
+
+
 def timed_shots(columns: list[Column], hints: Hints) -> Shots | None:
-    """The rate of the shots times the time of counting. A column of times that never changes is no clock."""
+    """The rate of the shots times the time of counting."""
     durations = [column for column in columns if column.role is Role.DURATION and column.meaning.unit]
-    durations = [column for column in durations if not column.meaning.weak or np.ptp(column.values) == 0]
+    durations = [column for column in durations if not column.meaning.weak or _is_time_of_counting(column)]
     rate = rate_column(columns)
     if len(durations) != 1 or not durations[0].meaning.unit or (per_second := pulse_rate(rate, hints)) is None:
         return None

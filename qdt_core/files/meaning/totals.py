@@ -35,7 +35,11 @@ def checked_totals(chosen: list[Column], values: Array, shots: Shots | None, may
         if shots and (wrong := totals != np.rint(shots.values)).any():
             row = int(wrong.argmax())
             message = f"{name(row)}: the counts sum to {totals[row]:.15g}, not {shots.values[row]:.15g} shots."
-            if shots.columns:
+            if totals[row] < shots.values[row]:
+                message += " If an outcome is left out, add a column for it."
+            elif (np.diff(values, axis=1) >= 0).all():
+                message += " If they are cumulative, write their differences instead."
+            elif shots.columns:
                 message += f" If {shots.source} is not the shots, use {how_to_name(shots.columns[0].key, 'ignore')}."
             raise InputError(message)
         return values
