@@ -137,6 +137,8 @@ def _pairs(
     may_be_long = rows > 1 and (could_be_shots or long_form.has_its_names(columns))
     form = long_form.find_long_form(one_run, columns) if may_be_long else None
     if form and (form.is_named or (form.amount is None and could_be_shots)):
+        if form.amount:
+            _counts_or_frequencies(form.amount)  # to refuse any that are neither
         unused = [column for column in columns if column not in form.used]
         return dict(
             long_form.gather(one_run, form.written(detector.is_mirrored(hints)), unused, account)[""]

@@ -234,6 +234,20 @@ def test_new_counts_as_single_shots_or_without_outcome_0():
     assert qdt.read_counts({1: 7, 2: 3}, result, shots=30).tolist() == [20, 7, 3]
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("outcome;count\n0;5.000\n1;1.500\n2;500\n", "neither a whole count"),
+        ("outcome,count\n,5000\n1,1500\n2,500\n", "Row 2, column 1: the outcome is missing"),
+        ("outcome,count\n0,\n1,\n2,\n", "no column says how often"),
+    ],
+)
+def test_faulty_new_counts(tmp_path, text, cause):
+    (tmp_path / "new.csv").write_text(text)
+    with pytest.raises(qdt.InputError, match=cause):
+        qdt.read_counts(tmp_path / "new.csv", np.eye(3))
+
+
 def test_counts_by_mean_photon_number():
     runs = [dict(enumerate(row)) for row in THREE]
     for source in (

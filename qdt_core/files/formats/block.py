@@ -20,14 +20,15 @@ def find_table(rows: list[Row], least_labels: int = 3) -> Table:
     width = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)[0][0]
     while len(numeric[0].cells) < width - 1 + _is_setting(numeric[0]) and not is_number(numeric[0].cells[0]):
         numeric.pop(0)  # such as "shots,1000" above the table
-    header = numeric.pop(0) if len(numeric) > 1 and _is_header(numeric[0], numeric[1], width, least_labels) else None
+    may_be_header = len(numeric) > 1 and not _follows_a_header(numeric[0], rows)
+    header = numeric.pop(0) if may_be_header and _is_header(numeric[0], numeric[1], width, least_labels) else None
     above = [row for row in rows if row.line < numeric[0].line]
     header, units = _header_and_units(above, header, numeric[0], width, least_labels)
     names = header.cells if header else []
     below = [row for row in rows[len(above) :] if not (row.comment or row.cells == names or FOOTER.match(row.cells[0]))]
     body = [row for row in below if row.line <= numeric[-1].line or is_number(row.cells[0])] or numeric
 
-    names = [""] * (width - len(names)) + [_plain_label(name) for name in names]
+    names = [""] * (width - len(names)) + [plain_label(name) for name in names]
     names = [
         f"{name} ({unit})" if unit and is_unit(unit) else name
         for name, unit in zip(names, units + [""] * len(names), strict=False)
@@ -36,7 +37,7 @@ def find_table(rows: list[Row], least_labels: int = 3) -> Table:
         if any(map(_is_value, row.cells[len(names) :])):
             raise InputError(f"Row {row.line} has {len(row.cells)} columns, but the table has {len(names)}.")
     cells = np.array([(row.cells + [""] * len(names))[: len(names)] for row in body], object)
-    notes = tuple(" ".join(filter(None, row.cells))[:_LONGEST_NOTE] for row in above[:_MOST_NOTES])
+    notes = tuple(" ".join(filter(None, row.cells))[:_LONGEST_NOTE] for row in above[:_MOST_NOTES] if row is not header)
     return Table(names, cells, [row.line for row in body], range(1, len(names) + 1), notes=notes)
 
 
@@ -65,7 +66,7 @@ def _data_rows(rows: list[Row]) -> list[Row]:
     return numeric
 
 
-def _plain_label(cell: str) -> str:
+def plain_label(cell: str) -> str:
     """An outcome's number without the decimals or exponent that a program may have given it."""
     match = re.fullmatch(r"\d{1,9}([.,]\d+)?([eE]\+?\d{1,2})?", cell)
     if match and any(match.groups()) and float(cell.replace(",", ".")).is_integer():
@@ -75,8 +76,16 @@ def _plain_label(cell: str) -> str:
 
 def _counts_up(cells: list[str]) -> bool:
     """Whether the numbers among the cells read 0, 1, 2, … or 1, 2, 3, …."""
-    labels = [_plain_label(cell.removesuffix("+")) for cell in cells if is_number(cell.removesuffix("+"))]
+    labels = [plain_label(cell.removesuffix("+")) for cell in cells if is_number(cell.removesuffix("+"))]
     return len(labels) > 1 and any(labels == [str(first + n) for n in range(len(labels))] for first in (0, 1))
+
+
+def _follows_a_header(row: Row, rows: list[Row]) -> bool:
+    """If the line above has a known name for every column, then this row is data, even with a faulty cell."""
+    above = [other.cells for other in rows[: rows.index(row)] if not other.comment][-1:]
+    names = above[0] if above else []
+    are_names = all(not is_number(name) and meaning_of(name).role is not Role.UNKNOWN for name in names)
+    return are_names and len(set(names)) == len(names) == len(row.cells) and not _counts_up(row.cells[1:])
 
 
 def _is_header(row: Row, below: Row, width: int, least: int) -> bool:
@@ -86,7 +95,7 @@ def _is_header(row: Row, below: Row, width: int, least: int) -> bool:
     words = [cell for cell in over_numbers if cell and not is_number(cell) and cell != UNCOMPUTED]
     if any(meaning_of(word).role is not Role.UNKNOWN or _STATE.fullmatch(word) for word in words):
         return not any(word.startswith("#") and len(word) > 1 for word in words)  # a spreadsheet's #DIV/0!
-    numbers = [_plain_label(cell) for cell in cells if is_number(cell)]
+    numbers = [plain_label(cell) for cell in cells if is_number(cell)]
     distinct = len(set(numbers)) == len(numbers)
     if distinct and any(re.fullmatch(r"0[01]+", cell) for cell in cells[1:]):
         are_counts_padded = any(re.fullmatch(r"0\d+", cell) for cell in below.cells[1:])

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ...problem.observations import is_whole
 from ...support.checks import Array
 
 _MOST_NAMED = 6  # a longer list is cut short
@@ -42,7 +45,7 @@ class Account:
         """`values` holds the counts or frequencies that were read, a row for each probe."""
         totals = values.sum(axis=-1)
         shots = "frequencies without shots"
-        if totals.max() > 1 and not (values % 1).any():
+        if totals.max() > 1 and is_whole(totals) and is_whole(np.atleast_2d(values)[0]):
             low, high = f"{totals.min():,.0f}", f"{totals.max():,.0f}"
             shots = f"{low if low == high else f'{low} to {high}'} shots{self.shots_from and ' from '}{self.shots_from}"
         parts: Sequence[str] = [", ".join(filter(None, [self.probes, shots, self.outcomes])), *self.remarks]

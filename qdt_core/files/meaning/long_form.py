@@ -8,6 +8,7 @@ import numpy as np
 
 from ...problem.observations import is_whole
 from ...support.checks import InputError
+from ..formats.block import plain_label
 from ..formats.table import Table
 from ..hints import how_to_name
 from ..vocabulary import Meaning, Role, meaning_of
@@ -57,6 +58,8 @@ def find_long_form(groups: list[str], columns: list[Column]) -> LongForm | None:
     amount = _amount([column for column in amounts if column is not label], label, groups)
     if amount is None and len(groups) == len(set(groups)):  # one row for each probe: a remark, and no outcome
         return None
+    if amount is None and distinct_pairs(groups, label) == len(groups):  # single shots would repeat
+        raise InputError(f"It lists each outcome in {label.title} once, but no column says how often it came.")
     if "" in label.texts:
         raise InputError(f"{label.table.place(label.texts.index(''), label.index)}: the outcome is missing.")
     return LongForm(labels_in(label), amount, [label, *filter(None, [amount])], label.role is Role.LABEL)
@@ -70,7 +73,8 @@ def has_its_names(columns: list[Column]) -> bool:
 def labels_in(column: Column) -> list[str]:
     """The outcomes that a column names. Under a name such as "threshold", 2 stands for 2 or more."""
     are_thresholds = column.role is Role.LABEL and column.meaning.at_least
-    return [f">={text}" if are_thresholds and text.isdecimal() else text for text in column.texts]
+    labels = {text: plain_label(text) for text in set(column.texts)}
+    return [">=" * (are_thresholds and labels[text].isdecimal()) + labels[text] for text in column.texts]
 
 
 def _by_qubit(columns: list[Column]) -> LongForm | None:

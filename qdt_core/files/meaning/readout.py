@@ -45,7 +45,8 @@ def calibration(
     for row, state in zip(table, states, strict=True):
         where = f"Prepared state {text_of(key_of[state])!r}: "
         _fill(row, runs[key_of[state]], places, (levels,) * sites if flip_read else None, where)
-    if is_whole(table):
+    counts = np.array([count for run in runs.values() for count in run.values()])  # far fewer than the table has
+    if is_whole(counts) and (counts % 1).any():
         np.rint(table, out=table)
 
     if not is_pauli and "," not in hints.given.get("qubit_zero", ""):
