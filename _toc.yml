@@ -7,6 +7,8 @@ parts:
       - file: notebooks/algorithm
       - file: book/solvers
       - file: book/error_bars
+      - file: book/models
+      - file: book/unfolding
       - file: book/notation
   - caption: The paper, reproduced
     chapters:
@@ -22,6 +24,7 @@ parts:
       - file: notebooks/phase_sensitive
       - file: notebooks/shot_noise
       - file: notebooks/your_detector
+      - file: notebooks/choosing_probes
       - file: notebooks/scaling
   - caption: Manual
     chapters:
@@ -31,6 +34,7 @@ parts:
       - file: docs/pitfalls
       - file: docs/large
       - file: docs/performance
+      - file: docs/accuracy
       - file: docs/measured
       - file: docs/book
       - file: docs/code

@@ -176,7 +176,8 @@ for part, _, title in panels:
 #
 # The rule was developed on the paper's two detectors and a dozen others of dimension 30 to 200. None of the cases
 # below was among them. "Hindsight" is the best fit over the three penalties and the grid of $\lambda$, picked with
-# the true POVM in hand.
+# the true POVM in hand. With up to 150 probes the automatic fit also {ref}`factors out the loss <sec-factoring>`, which
+# those fits do not, so it can beat them.
 
 # %% tags=["hide-input"]
 columns = {
@@ -251,9 +252,11 @@ prose.show_table(
 # %% tags=["remove-input"]
 say(
     f"With {run.runs} run{'s' * (run.runs > 1)}, a share near 95 % is itself uncertain by {(0.95 * 0.05 / run.runs) ** 0.5:.1%}.",
-    "The intervals on single entries hold more often than they claim. They allow for any ripple that the probes "
+    "The intervals on single entries hold more often than they claim, as do those on the efficiency. They allow for any ripple that the probes "
     "cannot resolve and the prior permits, and these detectors have none."
-    if coverage.covers_entries.min() > 0.97 and run.runs >= 10
+    if coverage[["covers_entries", "covers_efficiency"]].min(axis=None)
+    > 0.97
+    and run.runs >= 10
     else "",
 )
 

@@ -31,6 +31,8 @@ file = None  # the counts of the calibration
 light = None  # "coherent", "thermal", or the path of F
 smoothing = None  # λ, or "auto"
 probe_sigma = None  # of each probe's mean: photons, or as "2%"
+scale_sigma = None  # an error that all the means share, as "3%"
+model = None  # "auto", "none", or the name of a physical model
 new_counts = None  # a file of counts to unfold
 
 # %% tags=["hide-input"]
@@ -62,17 +64,41 @@ result = qdt.fit(
     probes=run.light,
     smoothing=run.smoothing,
     probe_sigma=run.probe_sigma,
+    scale_sigma=run.scale_sigma,
+    model=run.model,
 )
 print(result)
 
 # %% [markdown]
-# The **gap** says whether the solver has finished. The **goodness of fit**, where there are more data than the fit
-# needs, should be near 1; above that, something other than shot noise is at work. Any **warnings** name what the
-# data leave open.
+# Read it from the top.
 #
+# - **Read as** must be what you meant.
+# - The **gap** says whether the solver has finished.
+# - The **goodness of fit** should be near 1. Above that, something other than shot noise is at work.
+# - **Valid for** gives the photon numbers that your probes determine.
+# - The figures below it assume nothing about the detector. Those under **model** assume that it is of that kind.
+# - Each **warning** names something to do. {doc}`choosing_probes` shows how to avoid most.
+#
+# ## Which numbers to quote
+#
+# For a photon counter there are two sets. The first holds for any detector. The second is much narrower, but holds
+# only if the {doc}`physical model <../book/models>` is right, so name the model when you quote it. Neither includes
+# the error of your power meter, unless you set `scale_sigma`.
+
+# %%
+analysis = result.analysis
+if analysis.model:
+    for name in ("efficiency", "dark_counts"):
+        print(name)
+        print("  any detector:", analysis.figures[name])
+        print(f"  {analysis.model.name}:", analysis.model.figures[name])
+else:
+    print("No model:", analysis.model_verdict or "none was tried")
+
+# %% [markdown]
 # ## The POVM
 
-# %% mystnb={"figure": {"caption": "The fitted detector. For a photon counter, the bands are 95 % intervals and the hatched strip marks photon numbers that the probes do not determine.", "name": "fig-own-povm"}, "image": {"alt": "The fitted POVM with its error bands."}}
+# %% mystnb={"figure": {"caption": "The fitted detector. For a photon counter, the bands are 95 % intervals, dashes show any accepted model, and the hatched strip marks photon numbers that the probes do not determine.", "name": "fig-own-povm"}, "image": {"alt": "The fitted POVM with its error bands."}}
 if result.settings["probes"] in ("basis", "pauli"):
     qdt.plots.readout(result)
 else:
@@ -99,9 +125,10 @@ if result.analysis.observed is not None:
 # ## Correct new counts
 #
 # With the POVM known, new counts can be turned back into a distribution of photon numbers, or of bit strings. The
-# default file comes with counts from thermal light of mean 1.5.
+# default file comes with counts from thermal light of mean 1.5, whose $g^{(2)}$ is 2. The distribution is the
+# smoothest that the counts allow; {doc}`../book/unfolding` says how it is found.
 
-# %% mystnb={"figure": {"caption": "New counts, and the distribution most likely to have caused them.", "name": "fig-own-unfolded"}, "image": {"alt": "Bars of the counted frequencies and of the unfolded distribution."}}
+# %% mystnb={"figure": {"caption": "New counts, and the distribution behind them.", "name": "fig-own-unfolded"}, "image": {"alt": "Bars of the counted frequencies and of the unfolded distribution."}}
 if to_unfold:
     counts = np.atleast_2d(qdt.read_counts(locate(to_unfold), result))[0]
     unfolded = qdt.unfold(result, counts)
@@ -114,6 +141,17 @@ if to_unfold:
     plt.show()
 else:
     print("To unfold counts of your own, set the parameter new_counts.")
+
+# %% [markdown]
+# Bars carry no error. For numbers to quote, use `qdt.estimate`. Its intervals assume no shape, and include the noise
+# of the calibration and whatever the detector cannot resolve.
+
+# %%
+for quantity in ("mean", "g2") if to_unfold else ():
+    try:
+        print(quantity, qdt.estimate(result, counts, quantity))
+    except qdt.InputError as reason:  # as for qubits
+        print(f"No {quantity}. {reason}")
 
 # %% [markdown]
 # To keep the result, call `qdt.save(result, "result.npz")` and `qdt.report(result, "page.html")`.

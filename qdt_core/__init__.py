@@ -13,11 +13,12 @@ from .files.report import report
 from .files.results import load, save
 from .methods import Adam, Auto, Cvxpy, Stiefel
 from .pipeline.analyse import analyse
+from .pipeline.estimate import estimate
 from .pipeline.fit import fit
 from .pipeline.reconstruct import reconstruct
 from .pipeline.simulate import simulate
 from .pipeline.unfold import unfold
-from .problem.result import Analysis, Estimate, Result
+from .problem.result import Analysis, Estimate, Model, Result
 from .support.checks import InputError, TomographyWarning
 from .support.version import VERSION as __version__
 
@@ -28,12 +29,14 @@ __all__ = [
     "Cvxpy",
     "Estimate",
     "InputError",
+    "Model",
     "Result",
     "Stiefel",
     "TomographyWarning",
     "__version__",
     "analyse",
     "detectors",
+    "estimate",
     "fit",
     "load",
     "metrics",

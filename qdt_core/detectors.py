@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
+from .physics import responses
 from .support.checks import (
     MAX_DIMENSION,
     MAX_QUBITS,
@@ -29,8 +30,14 @@ __all__ = [
     "random_diagonal",
     "random_povm",
     "rotated_pauli",
+    "sipm",
+    "tes",
+    "threshold",
 ]
 
+_HITS_TO_FILL = 30  # after so many expected hits, even the smallest bin has fired but for a chance of 1e-13
+_DEVIATIONS = 9  # beyond which a Poisson distribution holds nothing that floating point would show
+_NEARLY_SURE = 0.99  # a chance of 1 would give endless clusters, or endless noise
 _ROUNDING = 1e-13  # what is left of a row's sum below this is no real chance of overflow
 
 
@@ -70,12 +77,36 @@ def click(dim: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:
     return photon_counter(dim, 2, efficiency=efficiency, dark_counts=dark_counts)
 
 
-def multiplexed(dim: int, bins: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:
-    """Click detectors that share the light evenly. The outcome is how many fire, 0 … `bins`.
+def multiplexed(
+    dim: int,
+    bins: int,
+    *,
+    efficiency: float = 1,
+    dark_counts: float = 0,
+    crosstalk: float = 0,
+    shares: ArrayLike | None = None,
+) -> Array:
+    """Click detectors that share the light, evenly or in proportion to `shares`. The outcome is how many fire.
 
-    `dark_counts` is the mean number in a pulse, over all bins.
+    `dark_counts` is the mean number in a pulse, over all bins; it is shared like the light. `crosstalk` is the chance
+    that a fired bin sends a photon into another.
     """
     bins = check_integer(bins, "bins")
+    if shares is None:
+        povm = _equal_bins(dim, bins, efficiency, dark_counts)
+    else:
+        parts = check_array(shares, "shares", "K")
+        if len(parts) != bins or parts.min() <= 0:
+            raise InputError(f"shares must be {bins} positive numbers.")
+        depth = _depth(dim, dark_counts, _HITS_TO_FILL * parts.sum() / parts.min())
+        check_size(float(depth) ** 2, "The response of so unequal bins")
+        povm = _after_loss(dim, responses.unequal_bins(depth, parts), efficiency, dark_counts)
+    if check_number(crosstalk, "crosstalk", 0, 1) and bins > 1:
+        return povm @ responses.bin_crosstalk(bins + 1, 1 / bins, crosstalk)
+    return povm
+
+
+def _equal_bins(dim: int, bins: int, efficiency: float, dark_counts: float) -> Array:
     povm, fired = np.empty(_shape(dim, bins + 1)), np.arange(bins + 1)
     povm[0] = _binomial(bins, fired, -np.expm1(-check_number(dark_counts, "dark_counts") / bins))
     fresh = check_number(efficiency, "efficiency", 0, 1) * (1 - fired / bins)
@@ -83,6 +114,72 @@ def multiplexed(dim: int, bins: int, *, efficiency: float = 1, dark_counts: floa
         povm[photons] = povm[photons - 1] * (1 - fresh)
         povm[photons, 1:] += (povm[photons - 1] * fresh)[:-1]
     return povm
+
+
+def _depth(dim: int, dark_counts: float, saturated: float) -> int:
+    """The absorbed photons that a response must follow: up to where it is `saturated`, or as many as can come."""
+    dark = check_number(dark_counts, "dark_counts")
+    return int(min(check_integer(dim, "dim") + dark + _DEVIATIONS * (np.sqrt(dark) + 2), saturated)) + 2
+
+
+def _after_loss(dim: int, response: Array, efficiency: float, dark_counts: float) -> Array:
+    return photon_counter(dim, len(response), efficiency=efficiency, dark_counts=dark_counts) @ response
+
+
+def sipm(
+    dim: int,
+    outcomes: int,
+    *,
+    efficiency: float = 1,
+    dark_counts: float = 0,
+    crosstalk: float = 0,
+    afterpulsing: float = 0,
+    branching: bool = False,
+) -> Array:
+    """A silicon photomultiplier with so many pixels that none is hit twice.
+
+    `crosstalk` is the chance that an avalanche sets off another: at most one, or with `branching` a Poisson number.
+    `afterpulsing` is the chance that it is counted twice.
+
+    >>> sipm(2, 4, crosstalk=0.1)[1].round(3).tolist()
+    [0.0, 0.9, 0.09, 0.01]
+    """
+    dim, outcomes = _shape(dim, outcomes)
+    chances = check_number(crosstalk, "crosstalk", 0, _NEARLY_SURE), check_number(afterpulsing, "afterpulsing", 0, 1)
+    return _after_loss(dim, responses.avalanches(outcomes, outcomes, *chances, branching), efficiency, dark_counts)
+
+
+def tes(
+    dim: int,
+    outcomes: int,
+    *,
+    efficiency: float = 1,
+    dark_counts: float = 0,
+    misassignment: float = 0,
+    broadening: float = 0,
+) -> Array:
+    """A transition-edge sensor, whose pulse height has Gaussian noise and is rounded to the nearest count.
+
+    `misassignment` is the chance that the noise adds a count to none. With m photons absorbed, its variance is
+    1 + m `broadening` times as large.
+    """
+    dim, outcomes = _shape(dim, outcomes)
+    noise = check_number(misassignment, "misassignment", 0, _NEARLY_SURE / 2), check_number(broadening, "broadening")
+    return _after_loss(
+        dim, responses.blurred(_depth(dim, dark_counts, np.inf), outcomes, *noise), efficiency, dark_counts
+    )
+
+
+def threshold(
+    dim: int, photons: int, *, efficiency: float = 1, dark_counts: float = 0, below_threshold: float = 0
+) -> Array:
+    """A click detector that needs so many absorbed `photons`, as a nanowire at low bias does.
+
+    With fewer, each sets it off with the chance `below_threshold`.
+    """
+    photons, below = check_integer(photons, "photons"), check_number(below_threshold, "below_threshold", 0, 1)
+    response = responses.threshold(photons + 1, photons, check_number(dark_counts, "dark_counts"), below)
+    return _after_loss(dim, response, efficiency, 0)
 
 
 def loop(

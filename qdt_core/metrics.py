@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .inference.photons import loss_bound
 from .problem.experiment import Experiment
 from .problem.losses import LOSSES
-from .problem.penalties import PENALTIES
+from .problem.penalties import split_name
 from .problem.povm import as_povm, diagonals, for_probes, matrices, outcome_count, physical_povm, refuse_transposed
 from .problem.problems import DiagonalProblem
 from .support.checks import Array, InputError, check_choice, check_integer, check_number, warn
@@ -97,7 +98,7 @@ def gap(
 
     `result.gap` can be far tighter, since a solver also knows a good dual point.
     """
-    check_choice(penalty, "penalty", PENALTIES)
+    penalty, factoring = split_name(penalty)
     check_choice(loss, "loss", ("auto", *LOSSES))
     experiment = Experiment.of(probes, outcomes)
     warn(*experiment.notes)
@@ -113,6 +114,8 @@ def gap(
     if fault > _PHYSICAL:
         refuse_transposed(elements)
         raise InputError(f"povm is not physical: it misses positivity or the sum to the identity by {fault:.2g}.")
+    if factoring is not None:
+        return loss_bound.gap(experiment, problem.loss, elements, smoothing, penalty, factoring)
     return problem.certify(elements)[1]
 
 

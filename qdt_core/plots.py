@@ -65,7 +65,9 @@ def _photon_axis(axes: Axes, label: str, top: float, outcomes: float) -> None:
 
 
 def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
-    """A diagonal POVM against photon number. An analysed result adds 95 % bands, and hatches what is open."""
+    """A diagonal POVM against photon number. An analysed result adds 95 % bands, hatches what is open,
+    and dashes its physical model.
+    """
     elements = as_povm(source)
     matrix = diagonals(elements)
     analysis = source.analysis if isinstance(source, Result) and elements.ndim == 2 else None
@@ -75,6 +77,9 @@ def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
     rows = np.unique(np.geomspace(1, len(matrix), 2000).round().astype(int)) - 1
     for outcome, colour in enumerate(colours[:_MOST_CURVES]):
         axes.plot(rows, matrix[rows, outcome], color=colour, linewidth=1.2)
+        if analysis and analysis.model:
+            label = None if outcome else f"model: {analysis.model.name}"
+            axes.plot(rows, analysis.model.povm[rows, outcome], "--", color="0.15", linewidth=0.7, label=label)
         if analysis and analysis.lower is not None and analysis.upper is not None:
             bounds = analysis.lower[:, outcome], analysis.upper[:, outcome]
             known = np.ones(len(bounds[0]), bool) if analysis.undetermined is None else ~analysis.undetermined
@@ -85,7 +90,8 @@ def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
         where = np.repeat(analysis.undetermined, 2).tolist()
         style: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.4", "hatch": "////", "linewidth": 0}
         axes.fill_between(edges, 1.02, 1.07, where=where, label="not determined by the probes", **style)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0, ncols=2)
     _photon_axis(axes, "photon number k", len(matrix) - 1, matrix.shape[1])
     axes.set(ylabel="probability of outcome", ylim=(0, 1.07))
     return figure

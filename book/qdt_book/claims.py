@@ -100,8 +100,8 @@ def photon_counters(rows: pd.DataFrame) -> Iterator[Verdict]:
     def memory() -> Finding:
         used = _ideal(_cost(rows, "peak_mb", "dim"))
         ours = select(rows, method="auto", measure="time").peak_mb
-        more = (
-            f"`auto` is an interior-point method too, and its largest peak is {ours.max():.0f} MB." * ours.notna().any()
+        more = f"`auto` is an interior-point method too, and its largest peak is {ours.max():.0f} MB." * bool(
+            ours.count()
         )
         return tally(
             used.convex > FAR_MORE * used.adam.clip(lower=1), f"It needs over {FAR_MORE} times more", more=more

@@ -69,7 +69,9 @@ def _coverage(case: Case) -> Row:
     hits = []
     for run in range(case.repeats):
         probes, truth, counts = case.experiment(run)
-        analysis = qdt.analyse(probes, counts, qdt.reconstruct(probes, counts, **case.settings())).analysis
+        analysis = qdt.analyse(
+            probes, counts, qdt.reconstruct(probes, counts, **case.settings()), model="none"
+        ).analysis
         assert analysis and analysis.lower is not None and analysis.upper is not None
         inside = (analysis.lower <= truth + 1e-12) & (truth <= analysis.upper + 1e-12)
         values = {"efficiency": case.efficiency, "dark_counts": -np.expm1(-case.dark_counts)}

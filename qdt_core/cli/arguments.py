@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 
+from ..inference.photons.models import MODELS
 from ..pipeline.request import METHODS
 from ..problem.losses import LOSSES
 from ..problem.penalties import PENALTIES
@@ -35,6 +36,8 @@ def parser() -> argparse.ArgumentParser:
     unfold.add_argument("result", metavar="RESULT.npz", help="what qdt fit saved")
     unfold.add_argument("counts", metavar="COUNTS", help="a row or column of counts, or JSON {outcome: count}")
     unfold.add_argument("-o", "--output", metavar="DISTRIBUTION.csv", help="default: print it")
+    unfold.add_argument("--bounds", action="store_true", help="add 95 %% bounds on each photon number's probability")
+    unfold.add_argument("--no-regularise", action="store_true", help="the most likely distribution, however spiky")
     _count_arguments(unfold.add_argument_group("what the file cannot show").add_argument)
     return top
 
@@ -49,8 +52,16 @@ def _fit_arguments(add: Add) -> None:
     add("--method", default="auto", choices=METHODS, help="default: the fastest exact solver")
     add("--loss", default="auto", choices=("auto", *LOSSES), help="default: likelihood for counts")
     add("--smoothing", default="auto", type=_smoothing, metavar="auto|LAMBDA", help="default: chosen from the data")
-    add("--penalty", default="auto", choices=("auto", *PENALTIES), help="what the smoothing weighs")
+    add("--penalty", default="auto", metavar="|".join(("auto", *PENALTIES)), help="what the smoothing weighs")
     add("--probe-sigma", metavar="S", help="uncertainty of each probe's mean, in photons or as 2%%; fits the means")
+    add("--scale-sigma", metavar="3%", help="an error that all probes' means share; widens the efficiency's interval")
+    add(
+        "--model",
+        default="auto",
+        choices=MODELS,
+        metavar="auto|none|NAME",
+        help="the physical model to try: %(choices)s",
+    )
 
 
 def _count_arguments(add: Add) -> None:

@@ -15,12 +15,14 @@ from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of
 from ..files.report import report
 from ..files.results import load, save
+from ..pipeline.estimate import compatible, figure_of
 from ..pipeline.examples import example_files
 from ..pipeline.fit import fit
-from ..pipeline.unfold import unfold
-from ..problem.result import Result
+from ..pipeline.unfold import counts_photons, unfold
+from ..problem.povm import diagonals
+from ..problem.result import Estimate, Result
 from ..support.atomic import atomic_write, check_writable
-from ..support.checks import InputError, TomographyWarning
+from ..support.checks import Array, InputError, TomographyWarning
 from ..support.floats import NEGLIGIBLE
 
 
@@ -36,7 +38,7 @@ def _example(options: argparse.Namespace) -> None:
 
 def _fit(options: argparse.Namespace) -> None:
     _check_outputs([options.output, options.report], [options.file, options.probes])
-    names = "probes", "dim", "method", "loss", "smoothing", "penalty", "probe_sigma"
+    names = "probes", "dim", "method", "loss", "smoothing", "penalty", "probe_sigma", "model", "scale_sigma"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TomographyWarning)  # the summary prints them
         result = fit(options.file, **{name: getattr(options, name) for name in names}, **_hints(options, Options))
@@ -58,6 +60,9 @@ def _as_json(result: Result) -> str:
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not np.isfinite(value) else value
 
+    def listed(figures: dict[str, Estimate]) -> dict[str, Any]:
+        return {name: dict(zip(each._fields, map(plain, each), strict=True)) for name, each in figures.items()}
+
     form, outcomes, dim = ("diagonal", *povm.shape[::-1]) if povm.ndim == 2 else ("full", *povm.shape[:2])
     summary = {
         "reading": result.settings["file"]["reading"],
@@ -70,9 +75,9 @@ def _as_json(result: Result) -> str:
         summary[name] = plain(getattr(result, name))
     for name in ("dispersion", "degrees_of_freedom", "p_value"):
         summary[name] = plain(float(getattr(analysis, name)))
-    summary["figures"] = {
-        name: dict(zip(figure._fields, map(plain, figure), strict=True)) for name, figure in analysis.figures.items()
-    }
+    summary |= {"figures": listed(analysis.figures), "model": None, "model_verdict": analysis.model_verdict}
+    if model := analysis.model:
+        summary["model"] = {"name": model.name, "p_value": model.p_value, "figures": listed(model.figures)}
     return json.dumps(summary | {"warnings": analysis.warnings, "input_hash": result.input_hash}, indent=1)
 
 
@@ -82,17 +87,37 @@ def _unfold(options: argparse.Namespace) -> None:
     detector = Detector.of(result)
     counts, account = counts_of(options.counts, detector, hints)
     print(f"qdt: read as {account.sentence(counts)}", file=sys.stderr)
-    columns = np.atleast_2d(unfold(result, counts))
+    counts = np.atleast_2d(counts)
+    columns = list(unfold(result, counts, regularise=not options.no_regularise))
+    suffixes = [""] if len(counts) == 1 else [f"_{n + 1}" for n in range(len(counts))]
+    names = [f"probability{suffix}" for suffix in suffixes]
+    if options.bounds or counts_photons(result, diagonals(result.povm)):
+        for suffix, row, distribution in zip(suffixes, counts, columns[:], strict=True):
+            if bounds := _statistics(result, row, distribution, suffix, options.bounds):
+                names, columns = [*names, f"low{suffix}", f"high{suffix}"], [*columns, *bounds]
     states = detector.state_names(detector.is_mirrored(hints)) if detector.kind != "bare" else None
     heading = "photons" if states is None else "state" if detector.states else "bits"
-    names = ["probability"] if len(columns) == 1 else [f"probability_{n + 1}" for n in range(len(columns))]
     lines = [",".join([heading, *names])]
-    for index, row in enumerate(np.where(columns < NEGLIGIBLE, 0, columns).T):
+    for index, row in enumerate(np.where(np.less(columns, NEGLIGIBLE), 0, columns).T):
         lines.append(",".join([states[index] if states else str(index), *(f"{value:.12g}" for value in row)]))
     if options.output:
         _write_text(options.output, "\n".join(lines) + "\n")
     else:
         print("\n".join(lines))
+
+
+def _statistics(result: Result, counts: Array, distribution: Array, suffix: str, with_bounds: bool) -> list[Array]:
+    """Print the mean and g2, apart from the table so that scripts can still read that. Returns any bounds."""
+    try:
+        light = compatible(result, counts, distribution)
+    except InputError as error:
+        if with_bounds:
+            raise
+        print(f"qdt: no mean or g2: {error}", file=sys.stderr)
+        return []
+    for quantity in ("mean", "g2"):
+        print(f"qdt: {quantity + suffix:<7} {figure_of(result, light, quantity)}", file=sys.stderr)
+    return list(np.array([light.linear(row)[1:] for row in np.eye(len(distribution))]).T) if with_bounds else []
 
 
 def _hints(options: argparse.Namespace, allowed: type) -> dict[str, Any]:

@@ -42,6 +42,8 @@ def report(result: Result, path: PathLike) -> None:
         warnings=result.analysis.warnings,
         summary=fit_summary(result),
         families=families,
+        model=result.analysis.model,
+        verdict=result.analysis.model_verdict,
         pictures=_pictures(result),
         command=_command(result),
         settings=json.dumps({key: value for key, value in result.settings.items() if key != "file"}),
@@ -67,7 +69,8 @@ def _pictures(result: Result) -> list[tuple[str, str, str]]:
     elif result.settings.get("labels", {}).get("states"):
         wanted.append((plots.readout, "Readout", "The chance of each outcome for each prepared state."))
     elif result.povm.ndim == 2:
-        wanted.append((plots.povm, "POVM", "The probability of each outcome for k photons, with 95 % bands."))
+        dashed = " The physical model is dashed." if result.analysis.model else ""
+        wanted.append((plots.povm, "POVM", f"The probability of each outcome for k photons, with 95 % bands.{dashed}"))
     if result.povm.ndim == 3:
         wanted.append((plots.matrices, "POVM", "The first elements. The result file has all, with their bounds."))
     if result.analysis.observed is not None:
@@ -84,7 +87,7 @@ def _pictures(result: Result) -> list[tuple[str, str, str]]:
 def _command(result: Result) -> str | None:
     if not (source := result.settings.get("file")) or not source["name"]:
         return None
-    options = {name: source[name] for name in ("probes", "dim", "probe_sigma")}
+    options = {name: source.get(name) for name in ("probes", "dim", "probe_sigma", "scale_sigma", "model")}
     options |= {name: result.settings[name] for name in ("method", "loss", "smoothing", "penalty")}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if value is not None]
     for name, value in source.get("options", {}).items():

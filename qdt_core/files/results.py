@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.result import Analysis, Estimate, Result
+from ..problem.result import Analysis, Estimate, Model, Result
 from ..support.atomic import PathLike, write_npz
 from ..support.checks import InputError
 from ..support.version import VERSION
@@ -15,22 +15,24 @@ from .formats.arrays import read_npz
 from .formats.source import naming, parsing
 
 FORMAT_VERSION = 1
-_PREFIX = "analysis_"
+_PREFIX, _MODEL_PREFIX = "analysis_", "model_"
 _JSON_FIELDS = ("settings", "figures", "warnings")
 
 
 def save(result: Result, path: PathLike) -> None:
     """Write `result` to an .npz file, atomically. `numpy.load` opens it too."""
     arrays = {"format_version": FORMAT_VERSION, "written_by": f"qdt_core {VERSION}", **_flatten(result, "")}
-    write_npz(path, arrays | (_flatten(result.analysis, _PREFIX) if result.analysis else {}))
+    if analysis := result.analysis:
+        arrays |= _flatten(analysis, _PREFIX) | (_flatten(analysis.model, _MODEL_PREFIX) if analysis.model else {})
+    write_npz(path, arrays)
 
 
-def _flatten(record: Result | Analysis, prefix: str) -> dict[str, Any]:
+def _flatten(record: Result | Analysis | Model, prefix: str) -> dict[str, Any]:
     values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
     return {
         prefix + name: json.dumps(value) if name in _JSON_FIELDS else value
         for name, value in values.items()
-        if value is not None and name != "analysis"
+        if value is not None and name not in ("analysis", "model")
     }
 
 
@@ -48,8 +50,9 @@ def load(path: PathLike) -> Result:
         analysis = None
         if _PREFIX + "kind" in arrays:
             fields = _unflatten(arrays, Analysis, _PREFIX)
-            fields["figures"] = {name: Estimate(*values) for name, values in fields["figures"].items()}
             fields["warnings"] = tuple(fields["warnings"])
+            if _MODEL_PREFIX + "name" in arrays:
+                fields["model"] = Model(**_unflatten(arrays, Model, _MODEL_PREFIX))
             analysis = Analysis(**fields)
         return Result(**_unflatten(arrays, Result, ""), analysis=analysis)
 
@@ -58,4 +61,7 @@ def _unflatten(arrays: dict[str, Any], record: type, prefix: str) -> dict[str, A
     names = [field.name for field in dataclasses.fields(record) if prefix + field.name in arrays]
     values = {name: arrays[prefix + name] for name in names}
     values = {name: value.item() if np.ndim(value) == 0 else value for name, value in values.items()}
-    return {name: json.loads(value) if name in _JSON_FIELDS else value for name, value in values.items()}
+    values = {name: json.loads(value) if name in _JSON_FIELDS else value for name, value in values.items()}
+    if "figures" in values:
+        values["figures"] = {name: Estimate(*numbers) for name, numbers in values["figures"].items()}
+    return values

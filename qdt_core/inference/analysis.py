@@ -9,10 +9,12 @@ from ..problem.result import Analysis, Result, unconverged
 from ..solvers.plan import has_closed_form
 from .full_povm import analyse_full_povm
 from .photons.analysis import analyse_counter
+from .photons.common_scale import with_common_error
+from .photons.models import with_model
 from .qubits.analysis import analyse_basis_states
 
 
-def analysis_of(experiment: Experiment, problem: Problem, result: Result) -> Analysis:
+def analysis_of(experiment: Experiment, problem: Problem, result: Result, model: str, scale_sigma: float) -> Analysis:
     """`result` is the solution of `problem`, and `experiment` has its probes at the means that were fitted."""
     if isinstance(experiment.probes, FullProbes):
         analysis = analyse_full_povm(experiment, result.povm)
@@ -21,6 +23,7 @@ def analysis_of(experiment: Experiment, problem: Problem, result: Result) -> Ana
     else:
         assert isinstance(problem, DiagonalProblem)
         analysis = analyse_counter(experiment, problem, result)
+    analysis = with_common_error(with_model(analysis, experiment, model), scale_sigma)
     if result.converged:
         return analysis
     return replace(analysis, warnings=(unconverged(result.objective, result.gap, result.solver), *analysis.warnings))

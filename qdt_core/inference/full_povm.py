@@ -15,7 +15,7 @@ from .intervals import Z
 from .qubits.merit import is_readout, readout_figures
 from .scatter import NO_SHOTS, with_goodness
 
-_ZERO_EIGENVALUE = 1e-5  # a solver at its usual tolerance leaves the eigenvalues that are zero below this
+_NOISE = 1.5  # over √S: three deviations of a frequency near one half
 _DRAWS = 100  # they give each standard deviation to 7 %
 _WEAKEST_MODE = 1e-6  # of the largest singular value. Noise through weaker modes fills the physical range anyway
 _UNSEEN_MODE = 100  # the noise given to a mode that no probe sees: enough to fill that range too
@@ -32,7 +32,7 @@ def analyse_full_povm(experiment: Experiment, povm: Array) -> Analysis:
         figures = readout_figures(diagonals(povm), None) if readout else {}
         warnings = (*analysis.warnings, NO_SHOTS.format("there are no error bars"))
         return replace(analysis, figures=figures, warnings=warnings, observed=data.frequencies, predicted=predicted)
-    analysis = with_goodness(analysis, data, predicted, _parameters(probes, povm))
+    analysis = with_goodness(analysis, data, predicted, _parameters(probes, povm, data.shots.mean()))
     shots = data.shots / (analysis.dispersion if analysis.dispersion > 1 else 1)  # it is NaN if untested
     lower, upper = _bounds(experiment.frame, povm, predicted, shots)
     if readout:
@@ -40,10 +40,13 @@ def analyse_full_povm(experiment: Experiment, povm: Array) -> Analysis:
     return replace(analysis, lower=lower, upper=upper)
 
 
-def _parameters(probes: FullProbes, povm: Array) -> int:
-    """An element of rank r has r (2M − r) parameters, since positivity pins the rest. Their sum rule takes M²."""
-    ranks = (np.linalg.eigvalsh(povm) > _ZERO_EIGENVALUE).sum(axis=1)
-    at_these_ranks = int(ranks @ (2 * probes.dim - ranks)) - probes.dim**2
+def _parameters(probes: FullProbes, povm: Array, shots: float) -> int:
+    """An element of rank r has r (2M − r) parameters, since positivity pins the rest. Their sum rule takes M².
+
+    An eigenvalue within the noise of zero does not count: positivity holds it too tightly to follow the data.
+    """
+    ranks = (np.linalg.eigvalsh(povm) > _NOISE / np.sqrt(shots)).sum(axis=1)
+    at_these_ranks = max(int(ranks @ (2 * probes.dim - ranks)) - probes.dim**2, 0)
     seen_by_the_probes = probes.rank * (len(povm) - 1)
     return min(seen_by_the_probes, at_these_ranks)
 

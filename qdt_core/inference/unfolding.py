@@ -2,7 +2,7 @@
 
 The distribution x over the M rows is improved by x[k] ← x[k] Σ_n Π[k,n] P[n] / q[n], with q = xΠ. The logarithm of
 the largest of these factors bounds the log-likelihood a shot that is still to gain.
-See "Unfolding" in book/error_bars.md.
+See "The most likely distribution" in book/unfolding.md.
 """
 
 import numpy as np
@@ -24,20 +24,31 @@ _LARGEST_FALL = 10  # times, for any entry in a leap, which could otherwise make
 _LEAST_ENTRY = 1e-100  # an entry of zero could never grow again
 
 
-def most_likely(matrix: Array, table: Array) -> Array:
-    """The distribution over the M rows of Π behind N counts, or a row of them for each row of counts."""
-    distributions = np.array([_one_experiment(matrix, row) for row in np.atleast_2d(table)])
+def most_likely(matrix: Array, counts: Array) -> Array:
+    """The distribution over the M rows of Π behind N counts."""
+    return climb(*usable(matrix, counts), counts.sum())
+
+
+def warn_of_saturation(matrix: Array, distributions: Array, is_light: bool) -> None:
     saturated = matrix[:, -1] > _SATURATED
     if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > _NOTICEABLE:
         warn(
             f"{share:.0%} of the probability lies at {saturated.argmax()} photons or more, where the detector "
             "saturates. How it is spread there is not measured; attenuate the light to resolve it."
         )
-    return distributions if table.ndim == 2 else distributions[0]
+    elif is_light and (share := distributions[:, -1].max()) > _NOTICEABLE:
+        warn(
+            f"{share:.0%} of the probability lies at {len(matrix) - 1} photons, the most that the POVM covers, so the "
+            "light seems to be brighter than that. Attenuate it, or calibrate with brighter probes."
+        )
 
 
-def _one_experiment(matrix: Array, counts: Array) -> Array:
-    """Expectation–maximisation from the uniform distribution, with squared extrapolation (SQUAREM)."""
+def are_frequencies(counts: Array) -> bool:
+    return bool(counts.sum() <= 2)
+
+
+def usable(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
+    """The columns of Π and the frequencies of the outcomes that came; and how near the maximum is near enough."""
     if not counts.any():
         raise InputError("counts are all zero.")
     possible = matrix.max(axis=0) > 0
@@ -46,7 +57,17 @@ def _one_experiment(matrix: Array, counts: Array) -> Array:
             raise InputError(f"Outcomes {stray[:10]} never occurred in the calibration, so no state explains them.")
         warn(f"Outcomes {stray[:10]} never occurred in the calibration and are left out. Brighter probes would help.")
     seen = (counts > 0) & possible
-    response, frequencies = matrix[:, seen].clip(0), counts[seen] / counts[seen].sum()
+    goal = _TIGHTEST if are_frequencies(counts) else float(np.clip(_GOAL_NATS / counts.sum(), _TIGHTEST, _LOOSEST))
+    return matrix[:, seen].clip(0), counts[seen] / counts[seen].sum(), goal
+
+
+def climb(
+    response: Array, frequencies: Array, goal: float, shots: float, start: Array | None = None, enough: float = np.inf
+) -> Array:
+    """Expectation–maximisation with squared extrapolation (SQUAREM), from `start` or the uniform distribution.
+
+    It stops at the maximum, or once the log-likelihood a shot is `enough`.
+    """
 
     def update(point: Array) -> tuple[Array, float, float]:
         """The next point, and at `point` the log-likelihood a shot and a bound on what it can still gain."""
@@ -54,13 +75,11 @@ def _one_experiment(matrix: Array, counts: Array) -> Array:
         gains = response @ (frequencies / predicted)
         return point * gains, float(frequencies @ np.log(predicted)), float(np.log(gains.max()))
 
-    are_frequencies = counts.sum() <= 2
-    goal = _TIGHTEST if are_frequencies else float(np.clip(_GOAL_NATS / counts.sum(), _TIGHTEST, _LOOSEST))
-    point, limit = np.full(len(matrix), 1 / len(matrix)), _FIRST_LIMIT
+    point, limit = np.full(len(response), 1 / len(response)) if start is None else start, _FIRST_LIMIT
     for _ in progress(range(min(_MOST_ROUNDS, _LEAST_ROUNDS + int(_WORK / response.size))), "unfolding"):
-        once, _, gap = update(point)
-        if gap < goal:
-            break
+        once, reached, gap = update(point)
+        if gap < goal or reached >= enough:
+            return point / point.sum()
         twice, value, _ = update(once)
         # Extrapolate along the parabola through the three points, and keep that if it is no worse.
         step, bend = once - point, twice - 2 * once + point
@@ -70,6 +89,6 @@ def _one_experiment(matrix: Array, counts: Array) -> Array:
         improved = update(landed)[1] >= value
         limit = min(limit * 2, _GREATEST_LIMIT) if improved else max(length / _RETREAT, _LEAST_LIMIT)
         point = np.maximum(landed if improved else twice, _LEAST_ENTRY)
-    if gap > _WARN_GOALS * goal and gap * counts.sum() > _WARN_NATS:
-        warn(f"The unfolding did not converge: its log-likelihood may be {gap * counts.sum():.2g} below the best.")
+    if gap > _WARN_GOALS * goal and gap * shots > _WARN_NATS:
+        warn(f"The unfolding did not converge: its log-likelihood may be {gap * shots:.2g} below the best.")
     return point / point.sum()

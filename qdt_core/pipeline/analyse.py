@@ -4,15 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 from ..inference.analysis import analysis_of
+from ..inference.photons import common_scale
+from ..inference.photons.models import MODELS
 from ..problem.experiment import Experiment
+from ..problem.penalties import split_name
 from ..problem.povm import for_probes, outcome_count
 from ..problem.problems import DiagonalProblem
 from ..problem.result import Result
-from ..support.checks import InputError, warn
+from ..support.checks import InputError, check_choice, warn
 
 
-def analyse(probes: Any, outcomes: Any, result: Result) -> Result:
+def analyse(
+    probes: Any, outcomes: Any, result: Result, *, model: str = "auto", scale_sigma: float | str | None = None
+) -> Result:
     """Return `result` with its `analysis` filled in. Pass the probes and outcomes that it was fitted to.
+
+    `model` is the physical model to try on a photon counter: "auto" for all, a name from book/models.md, or "none".
+    `scale_sigma` is a relative error that all probes' means share, such as "3%". It widens the efficiency's interval.
 
     >>> import qdt_core as qdt
     >>> probes = qdt.probes.coherent_grid(30, 60)
@@ -21,6 +29,8 @@ def analyse(probes: Any, outcomes: Any, result: Result) -> Result:
     >>> round(result.analysis.figures["efficiency"].value, 1)
     0.6
     """
+    check_choice(model, "model", MODELS)
+    common_error = common_scale.checked(scale_sigma)
     experiment = Experiment.of(probes, outcomes, result.settings.get("probe_sigma"))
     same_form = for_probes(experiment.probes, result.povm).shape == result.povm.shape
     if not same_form or experiment.data.frequencies.shape[1] != outcome_count(result.povm):
@@ -30,5 +40,5 @@ def analyse(probes: Any, outcomes: Any, result: Result) -> Result:
         experiment = experiment.at_means(result.means)
     problem = experiment.pose("squares")  # the analysis turns to the likelihood where it needs that
     if isinstance(problem, DiagonalProblem):
-        problem = problem.penalised(result.smoothing, result.penalty)
-    return replace(result, analysis=analysis_of(experiment, problem, result))
+        problem = problem.penalised(result.smoothing, split_name(result.penalty)[0])
+    return replace(result, analysis=analysis_of(experiment, problem, result, model, common_error))

@@ -10,10 +10,12 @@ from ..files.formats.content import is_path
 from ..files.hints import Hints, Options
 from ..files.reading import reading_of
 from ..inference.analysis import analysis_of
+from ..inference.photons import common_scale
+from ..inference.photons.models import MODELS
 from ..methods import Method
 from ..problem.experiment import Experiment
 from ..problem.result import Result
-from ..support.checks import InputError, check_number, warn
+from ..support.checks import InputError, check_choice, check_number, warn
 from .request import Request
 from .solving import solve
 
@@ -28,20 +30,24 @@ def fit(
     smoothing: float | str = "auto",
     penalty: str = "auto",
     probe_sigma: float | str | None = None,
+    model: str = "auto",
+    scale_sigma: float | str | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """`read`, `reconstruct` and `analyse` in one call, which is what `qdt fit` does.
 
     `path` and the further `options` are those of `read`. `probe_sigma` is in photons, or relative to each mean if
-    written like "2%". Every warning is both raised and kept in `result.analysis.warnings`.
+    written like "2%". `model` and `scale_sigma` are those of `analyse`.
+    Every warning is both raised and kept in `result.analysis.warnings`.
     """
-    hints = Hints(options)
+    check_choice(model, "model", MODELS)
+    hints, common_error = Hints(options), common_scale.checked(scale_sigma)
     reading = reading_of(path, probes, dim, hints)
     sigma = _in_photons(probe_sigma, getattr(reading.probes, "means", None))
     began = time.perf_counter()
     request = Request.of(method, loss, smoothing, penalty, sigma)
     solved = solve(Experiment.of(reading.probes, reading.outcomes, sigma), request, began)
-    result, analysis = solved.result, analysis_of(solved.experiment, solved.problem, solved.result)
+    result, analysis = solved.result, analysis_of(solved.experiment, solved.problem, solved.result, model, common_error)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys([*solved.notes, *analysis.warnings])))
     warn(*analysis.warnings)
     source = {
@@ -51,6 +57,8 @@ def fit(
         "probes": os.path.basename(probes) if is_path(probes) else None,
         "dim": None if dim is None else int(dim),
         "probe_sigma": probe_sigma if isinstance(probe_sigma, str) else result.settings["probe_sigma"],
+        "model": None if model == "auto" else model,
+        "scale_sigma": common_error or None,
         "options": hints.as_json(),
     }
     input_hash = _file_hash(path) if is_path(path) else result.input_hash

@@ -4,13 +4,17 @@
     scaled      Σ f[k] (k + 1)^1.5 (Π[k+1] − Π[k])²
     curvature   Σ f[k−1] k² (Π[k+1] − 2 Π[k] + Π[k−1])²
 
+A name such as "scaled@0.62" has the penalty act on R, where Π = B R and B is the loss at that efficiency.
 See "The penalties" in book/error_bars.md.
 """
+
+import contextlib
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..support.checks import Array, Matrix
+from ..support.checks import Array, InputError, Matrix, check_choice
 
 PENALTIES = ("first", "scaled", "curvature")
 
@@ -19,6 +23,33 @@ _SCALED_POWER = 1.5
 _FADED = 10  # the probes' reach must fall by this factor before the penalty stiffens: about two widths of a probe
 _STIFFEST = 1e4  # enough to hold a row to its neighbour; more would only spoil the Newton system's condition
 _NO_REACH = 1e-200  # stands for zero in a denominator
+
+
+class Factoring(NamedTuple):
+    """The efficiency of a loss that is factored out. If R `saturates`, its rows from N − 1 on are one and the same."""
+
+    efficiency: float
+    saturates: bool = False
+
+
+def full_name(penalty: str, factoring: Factoring | None) -> str:
+    return f"{penalty}@{float(factoring.efficiency)}{'+' * factoring.saturates}" if factoring else penalty
+
+
+def split_name(name: str, *more: str) -> tuple[str, Factoring | None]:
+    """The penalty, which is one of PENALTIES or of `more`, and any loss that it comes after.
+
+    >>> split_name("first@0.62+")
+    ('first', Factoring(efficiency=0.62, saturates=True))
+    """
+    penalty, at, text = name.partition("@") if isinstance(name, str) else (name, "", "")
+    check_choice(penalty, "penalty", (*more, *PENALTIES))
+    if not at:
+        return penalty, None
+    with contextlib.suppress(ValueError):
+        if 0 < (efficiency := float(text.removesuffix("+"))) <= 1:
+            return penalty, Factoring(efficiency, text.endswith("+"))
+    raise InputError(f"In the penalty {name!r}, an efficiency above 0 and at most 1 must follow the @.")
 
 
 def faintness(matrix: Matrix) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..support.checks import Array
 
-_NOT_DETERMINED = 0.9  # an interval this wide covers nearly all that a probability can be
+_NOT_DETERMINED = 0.9  # an interval this wide covers nearly all that a probability can be; a larger figure scales it
+_MOST_SPANS = 6  # that a line lists
 _NARROWEST = 1e-12  # no more decimals than this are printed
 
 
@@ -22,11 +23,24 @@ class Estimate(NamedTuple):
     def __str__(self) -> str:
         if np.isnan(self.low):
             return f"{self.value:.5g}"
-        if self.high - self.low > _NOT_DETERMINED:
+        if self.high - self.low > _NOT_DETERMINED * max(1, self.value):
             return f"not determined  (fitted {self.value:.2f}; 95 %: {self.low:.2f} to {self.high:.2f})"
         # Two digits of the half-width.
         places = int(np.clip(1 - np.floor(np.log10(max(self.high - self.low, _NARROWEST) / 2)), 2, 12))
         return "{:.{places}f}  (95 %: {:.{places}f} to {:.{places}f})".format(*self, places=places)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """A physical model that the data do not reject. All here rests on it being the right one.
+
+    figures: its parameters by name. povm: M×N, like the result's own. p_value: that of its χ².
+    """
+
+    name: str
+    figures: dict[str, Estimate]
+    povm: Array
+    p_value: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +54,9 @@ class Analysis:
     undetermined: for each of `rows`, whether the probes leave it open.
     observed, predicted: D×N frequencies and the fit's probabilities; None where the fit is the data itself.
     dispersion: χ² per degree of freedom, 1 for pure shot noise; NaN where it cannot be told.
+    model: the simplest physical model of a photon counter that the data do not reject, or None.
+    model_verdict: which that is or why there is none, in words; empty if none was asked for.
+    scale_sigma: the relative error that all probes' means were stated to share.
     """
 
     kind: str
@@ -55,6 +72,9 @@ class Analysis:
     dispersion: float = np.nan
     degrees_of_freedom: float = np.nan
     p_value: float = np.nan
+    model: Model | None = None
+    model_verdict: str = ""
+    scale_sigma: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,6 +136,11 @@ def summary(result: Result) -> list[tuple[str, str]]:
         for names in families.values():
             name = max(names, key=lambda name: abs(analysis.figures[name].value))
             lines.append((name, f"{analysis.figures[name]}{f', largest of {len(names)}' if len(names) > 1 else ''}"))
+        if analysis.model_verdict:
+            caveat = "; the figures below rest on this model" if analysis.model else ""
+            lines.append(("model", analysis.model_verdict + caveat))
+        if analysis.model:
+            lines += [(f"  {name}", str(figure)) for name, figure in analysis.model.figures.items()]
         lines += [("warning", text) for text in analysis.warnings]
     return lines
 
@@ -134,7 +159,24 @@ def fit_summary(result: Result) -> list[tuple[str, str]]:
     if analysis and np.isfinite(analysis.dispersion):
         text = f"χ² is {analysis.dispersion:.2f} a degree of freedom, on {analysis.degrees_of_freedom:.0f}"
         lines.append(("goodness of fit", text))
+    elif analysis:
+        lines.append(("goodness of fit", "not tested"))
+    if analysis and analysis.kind != "qubits" and analysis.rows is not None and analysis.undetermined is not None:
+        known = ~analysis.undetermined
+        lines.append(
+            ("valid for", f"photon numbers {spans(analysis.rows, known)}" if known.any() else "no photon number")
+        )
     return lines
+
+
+def spans(rows: Array, marked: Array) -> str:
+    """
+    >>> spans(np.arange(5), np.array([True, True, True, False, True]))
+    '0–2, 4'
+    """
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    texts = [f"{rows[a]}–{rows[b - 1]}" if b - a > 1 else str(rows[a]) for a, b in edges]
+    return ", ".join(texts) if len(texts) <= _MOST_SPANS else f"{', '.join(texts[: _MOST_SPANS - 1])}, … {texts[-1]}"
 
 
 def unconverged(objective: float, gap: float, solver: str) -> str:

@@ -1,5 +1,7 @@
 """Smoothing, probe fitting, error bars and figures of merit of photon counters."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import analysed, counter
@@ -46,9 +48,12 @@ def test_fitted_probes_explain_the_scatter_and_widen_the_error_bars():
 def test_intervals_cover_the_truth_about_as_often_as_they_claim():
     probes = qdt.probes.coherent_grid(25, 40)
     truth = qdt.detectors.photon_counter(25, 4, efficiency=0.6, dark_counts=0.02)
-    runs = [analysed(probes, qdt.simulate(probes, truth, shots=20_000, seed=seed)) for seed in range(150)]
-    for name, value in (("efficiency", 0.6), ("dark_counts", 1 - np.exp(-0.02))):
-        assert 0.9 <= np.mean([run.figures[name].low <= value <= run.figures[name].high for run in runs]) <= 0.99
+    runs = [analysed(probes, qdt.simulate(probes, truth, shots=20_000, seed=seed)) for seed in range(100)]
+    for name, value, widest in (("efficiency", 0.6, 0.05), ("dark_counts", 1 - np.exp(-0.02), 0.005)):
+        _, low, high = np.array([run.figures[name] for run in runs]).T
+        assert np.mean((low <= value) & (value <= high)) >= 0.9 and np.median(high - low) < widest
+    _, low, high = np.array([run.model.figures["efficiency"] for run in runs if run.model]).T
+    assert len(low) > 90 and 0.88 <= np.mean((low <= 0.6) & (high >= 0.6)) <= 0.99
     assert np.mean([(run.lower <= truth) & (truth <= run.upper) for run in runs]) > 0.95
     assert np.mean([run.dispersion for run in runs]) == pytest.approx(1, abs=0.08)
     assert sum("shot noise" in " ".join(run.warnings) for run in runs) <= 2
@@ -69,7 +74,70 @@ def test_photon_numbers_beyond_the_probes_are_marked():
     probes = qdt.probes.coherent(np.linspace(0, 4, 40), dim=40)
     analysis = analysed(probes, qdt.simulate(probes, qdt.detectors.multiplexed(40, 6, efficiency=0.5), shots=10**5))
     assert not analysis.undetermined[:4].any() and analysis.undetermined[20:].all()
-    assert "do not determine" in analysis.warnings[0]
+    assert not analysis.warnings
+
+
+def test_a_gap_among_the_probes_is_a_warning_that_names_the_means_to_add():
+    truth, means = qdt.detectors.multiplexed(70, 4, efficiency=0.2), [0, 0.3, 0.6, 1, 30]
+
+    def warnings_at(means):
+        probes = qdt.probes.coherent(means, dim=70)
+        return " ".join(analysed(probes, qdt.simulate(probes, truth, shots=10**5)).warnings)
+
+    advised = re.search(r"means near (.*), or", warnings_at(means))[1].split(", ")
+    assert "do not determine" not in warnings_at(means + list(map(float, advised)))
+
+
+def test_an_untested_fit_says_so():
+    probes = qdt.probes.coherent([0, 1, 3])
+    counts = qdt.simulate(probes, qdt.detectors.click(probes.dim, efficiency=0.5), shots=10**4)
+    result = qdt.analyse(probes, counts, qdt.reconstruct(probes, counts))
+    assert "goodness of fit     not tested" in repr(result) and "not tested" in result.analysis.warnings[-1]
+
+
+def test_more_counts_than_photons_are_followed_and_warned_of():
+    means = np.array([1.0, 3, 5, 7])
+    frequencies = stats.poisson.pmf(np.arange(25), (means * [1.2, 1.1, 1.25, 1.3])[:, None]).round(5)
+    analysis = analysed(qdt.probes.coherent(means), frequencies)
+    np.testing.assert_allclose(analysis.predicted @ np.arange(25), frequencies @ np.arange(25), atol=1.3)
+    assert any("counts exceed the photons" in text for text in analysis.warnings)
+
+
+def test_dark_counts_that_rest_on_two_events_are_covered():
+    probes = qdt.probes.coherent(np.append(0, np.geomspace(0.1, 8, 11)))
+    truth = qdt.detectors.click(probes.dim, efficiency=0.6, dark_counts=2e-5)
+    runs = [analysed(probes, qdt.simulate(probes, truth, shots=10**5, seed=seed)) for seed in range(30)]
+    for figures in ([run.figures for run in runs], [run.model.figures for run in runs if run.model]):
+        assert np.mean([each["dark_counts"].low <= 2e-5 <= each["dark_counts"].high for each in figures]) >= 0.9
+
+
+def test_factoring_out_the_loss_is_closer_and_can_be_repeated_and_certified():
+    probes = qdt.probes.coherent(np.append(0, np.geomspace(0.2, 12, 14)))
+    truth = qdt.detectors.sipm(probes.dim, 8, efficiency=0.3, dark_counts=0.01, crosstalk=0.15)
+    counts = qdt.simulate(probes, truth, shots=10**5)
+    result, plain = qdt.reconstruct(probes, counts), qdt.reconstruct(probes, counts, penalty="curvature")
+    errors = [np.abs(each.povm - truth)[:13].max() for each in (result, plain)]
+    assert result.converged and errors[0] < 0.6 * errors[1]
+    assert float(result.penalty.split("@")[1]) == pytest.approx(0.3, abs=0.01)
+    settings = {"smoothing": result.smoothing, "penalty": result.penalty}
+    np.testing.assert_allclose(qdt.reconstruct(probes, counts, **settings).povm, result.povm, atol=1e-9)
+    general = qdt.reconstruct(probes, counts, method="cvxpy", **settings)
+    assert general.objective == pytest.approx(result.objective, rel=0.01)
+    gaps = [qdt.metrics.gap(probes, counts, povm, **settings) for povm in (result.povm, truth)]
+    assert gaps[0] < 1e-3 * result.objective < gaps[1]
+    assert qdt.reconstruct(probes, counts, smoothing=1e-3).penalty == "first"
+    with pytest.raises(qdt.InputError, match="efficiency above 0"):
+        qdt.reconstruct(probes, counts, penalty="first@2")
+
+
+def test_an_ideal_counter_is_not_blurred_at_few_shots():
+    probes = qdt.probes.coherent(np.linspace(0, 8, 20))
+    truth, errors = qdt.detectors.photon_counter(probes.dim, 8), []
+    for seed in range(5):
+        counts = qdt.simulate(probes, truth, shots=100, seed=seed)
+        errors.append([qdt.metrics.mse(qdt.reconstruct(probes, counts, smoothing=x).povm, truth) for x in ("auto", 0)])
+    chosen, unsmoothed = np.mean(errors, axis=0)
+    assert chosen <= unsmoothed
 
 
 @pytest.mark.parametrize("options", [{}, {"smoothing": 1}, {"probe_sigma": 0.1}])

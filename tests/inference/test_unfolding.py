@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import qdt_core as qdt
 
@@ -31,3 +31,78 @@ def test_unfolding_is_the_physical_maximum_of_the_likelihood():
 def test_unfolding_warns_of_saturation():
     with pytest.warns(qdt.TomographyWarning, match="saturates"):
         qdt.unfold(qdt.detectors.photon_counter(20, 4), [10, 10, 10, 70])
+
+
+K = np.arange(40)
+BINS = qdt.detectors.multiplexed(40, 8, efficiency=0.6)
+
+
+def counts_from(light, povm=BINS, seed=0):
+    return np.random.default_rng(seed).multinomial(10**5, light @ povm / light.sum())
+
+
+def squeezed_after_loss(mean, transmission):
+    pure = (K % 2 == 0) * special.comb(K, K // 2) * (mean / (1 + mean) / 4) ** (K / 2) / np.sqrt(1 + mean)
+    return pure @ stats.binom.pmf(K, K[:, None], transmission)
+
+
+@pytest.mark.parametrize(
+    ("light", "distance"),
+    [
+        (stats.poisson.pmf(K, 4), 0.01),
+        (stats.geom.pmf(K + 1, 0.4), 0.01),
+        (squeezed_after_loss(0.8, 0.7), 0.01),
+        (1.0 * (K == 3), 0.01),
+        ((stats.poisson.pmf(K, 1) + stats.poisson.pmf(K, 7)) / 2, 0.06),
+    ],
+)
+def test_light_comes_out_without_spikes(light, distance):
+    found = qdt.unfold(BINS, counts_from(light))
+    assert found.min() >= 0 and found.sum() == pytest.approx(1) and np.abs(found - light).sum() / 2 < distance
+
+
+def test_the_most_likely_distribution_is_still_offered():
+    counts = counts_from(stats.poisson.pmf(K, 4))
+    plain, smooth = (counts @ np.log(qdt.unfold(BINS, counts, regularise=flag) @ BINS) for flag in (False, True))
+    assert 0 < plain - smooth < 10
+
+
+def test_the_interval_of_the_mean_is_the_usual_one_where_the_detector_resolves_all():
+    povm, light = qdt.detectors.photon_counter(12, 12, efficiency=0.7), stats.binom.pmf(np.arange(12), 11, 0.5)
+    counts = counts_from(light, povm)
+    detected = np.repeat(np.arange(12), counts)
+    usual = (detected.mean() + np.array([-1.96, 1.96]) * stats.sem(detected)) / 0.7
+    np.testing.assert_allclose(qdt.estimate(povm, counts, "mean")[1:], usual, atol=1e-3)
+
+
+def test_the_interval_of_g2_shows_what_four_pixels_cannot_resolve():
+    pixels, light = qdt.detectors.multiplexed(40, 4, efficiency=0.6), squeezed_after_loss(0.5, 1)
+    value, low, high = qdt.estimate(pixels, counts_from(light, pixels), "g2")
+    assert value == pytest.approx(3 + 1 / 0.5, abs=0.25) and low < 5 and high > 8
+
+
+def test_intervals_include_the_calibration():
+    probes, counts = qdt.probes.coherent(np.linspace(0, 3.5, 15) ** 2, dim=40), counts_from(stats.poisson.pmf(K, 2))
+    calibration = qdt.simulate(probes, BINS, shots=2000)
+    fitted = qdt.reconstruct(probes, calibration)
+    sources = BINS, qdt.analyse(probes, calibration, fitted), qdt.analyse(probes, calibration, fitted, scale_sigma="5%")
+    _, lows, highs = np.array([qdt.estimate(source, counts, "mean") for source in sources]).T
+    assert (lows < 2).all() and (highs > 2).all() and (np.diff(np.log(highs - lows)) > np.log(2)).all()
+    with pytest.raises(qdt.InputError, match="error bars"):
+        qdt.estimate(fitted, counts, "mean")
+    with pytest.raises(qdt.InputError, match="need counts"):
+        qdt.estimate(BINS, counts / counts.sum(), "g2")
+
+
+def test_light_beyond_the_last_row_is_not_taken_for_a_fock_state():
+    weak, counts = qdt.detectors.photon_counter(26, 4, efficiency=1e-3), [96_071, 3841, 87, 1]
+    with pytest.warns(qdt.TomographyWarning, match="seems to be brighter"):
+        assert qdt.estimate(weak, counts, "mean").high == np.inf
+
+
+def test_a_large_povm_gets_the_most_likely_distribution_and_no_intervals():
+    povm = qdt.detectors.multiplexed(2001, 4, efficiency=1e-3)
+    counts = np.rint(1e4 * povm[500])
+    np.testing.assert_array_equal(qdt.unfold(povm, counts), qdt.unfold(povm, counts, regularise=False))
+    with pytest.raises(qdt.InputError, match="M ≤ 2000"):
+        qdt.estimate(povm, counts, "mean")

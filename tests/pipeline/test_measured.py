@@ -13,6 +13,7 @@ def test_oxford():
     result = qdt.fit(measured("oxford-tmd.csv"))
     assert result.converged and 0.48 < 1 - result.povm[1, 0] < 0.52 and 1 - result.povm[0, 0] < 1e-3
     assert any("more than shot noise" in text for text in result.analysis.warnings)
+    assert result.analysis.model is None and "all are rejected" in repr(result)
 
 
 def test_oxford_optimum_and_held_out_rows():
@@ -29,6 +30,8 @@ def test_nist_is_reported_as_undetermined():
     assert 0.88 < analysis.figures["counts_per_photon"].value < 0.90
     assert analysis.figures["efficiency"].low < 0.5 and analysis.figures["efficiency"].high > 0.9
     assert analysis.undetermined[:16].all() and "do not determine" in analysis.warnings[0]
+    efficiency = analysis.model.figures["efficiency"]
+    assert analysis.model.name == "counter" and 0.86 < efficiency.low < efficiency.high < 0.89
 
 
 @pytest.mark.parametrize(("name", "correct"), [("ibm-hanoi-10q.json", 0.85012), ("ibm-hanoi-12q.json.gz", 0.82441)])

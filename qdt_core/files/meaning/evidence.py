@@ -11,6 +11,7 @@ _MOST = 0.6  # of the rows: enough to show a rule that a few rows break, by desi
 _ROUND = (50, 64)  # a number of shots that somebody chose is a multiple of one of these
 _CLEAR_CHANGE = 0.2  # in a frequency: no noise or drift moves it so far
 _NOISE_DEVIATIONS = 3
+_POISSON_LIKE = 4  # saturation or crosstalk can put the variance of counts this many times off their mean
 _FELT_SHARE = 0.02  # of the shots: a smaller drift in their number would hardly change a result
 
 
@@ -55,6 +56,17 @@ def trend(shares: Array, means: Array) -> int:
     """Whether a frequency clearly rises (1) or falls (−1) from the weakest probe to the brightest, or neither (0)."""
     change = shares[means.argmax()] - shares[means.argmin()]
     return int(np.sign(change)) * int(abs(change) > _CLEAR_CHANGE)
+
+
+def looks_like_background(counts: Array, means: Array) -> bool:
+    """Whether the weakest probe's outcomes spread much as Poisson counts do, and light moves them upwards."""
+    numbers, totals = np.arange(counts.shape[1]), counts.sum(axis=1)
+    if not (totals > 0).all():
+        return False
+    first, second = (counts @ numbers**power / totals for power in (1, 2))
+    weakest = means.argmin()
+    variance, rise = second[weakest] - first[weakest] ** 2, first[means.argmax()] - first[weakest]
+    return bool(first[weakest] / _POISSON_LIKE < variance < first[weakest] * _POISSON_LIKE and rise > _CLEAR_CHANGE)
 
 
 def looks_like_shots(first: Array, second: Array, means: Array) -> bool:

@@ -9,7 +9,16 @@ from ...support.checks import Array, InputError
 from ..hints import how_to_name
 from ..vocabulary import Role
 from .columns import Column, keys, titles
-from .evidence import add_up, are_equal, looks_like_shots, mostly, mostly_equal, sums_follow_brightness, trend
+from .evidence import (
+    add_up,
+    are_equal,
+    looks_like_background,
+    looks_like_shots,
+    mostly,
+    mostly_equal,
+    sums_follow_brightness,
+    trend,
+)
 
 _VACUUM_LIKE = 0.5  # photons: a counter gives no count for most shots of a weaker probe
 _CHANCE_REPEAT = 3  # a rare outcome may well have the same count in every row, if that is below this
@@ -218,7 +227,7 @@ def _by_position(pool: list[Column], shots: Array | None, means: Array | None) -
             )
     if means is not None and len(pool) > 2 and means.min() < _VACUUM_LIKE:
         vacuum_is_elsewhere = block[means.argmin()].argmax() > 0  # as with signed bins
-        if vacuum_is_elsewhere and not sums_follow_brightness(sums, means):
+        if vacuum_is_elsewhere and not looks_like_background(block, means) and not sums_follow_brightness(sums, means):
             return [column.read_as("pattern") for column in pool]
     return [column.assume(str(number)) for number, column in enumerate(pool)]
 

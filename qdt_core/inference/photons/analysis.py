@@ -7,16 +7,22 @@ import numpy as np
 from ...problem.experiment import Experiment
 from ...problem.losses import Likelihood
 from ...problem.observations import Observations
+from ...problem.penalties import split_name
 from ...problem.problems import DiagonalProblem
 from ...problem.result import Analysis, Result
+from ...solvers.diagonal.windows import Windows
 from ...support.checks import Array
+from ...support.runtime import one_thread
 from ..qubits.merit import is_readout, readout_figures
 from ..scatter import effective_shots, with_goodness
+from . import advice
 from .bands import counter_bands
+from .loss_bound import problem_after_loss
 from .merit import counts_per_photon
+from .posterior import Posterior
 
 _LEAST_COUNT = 0.1  # a frequency worth less than this at the inferred shots would not have been seen
-_MOST_RANGES = 6  # that a warning lists
+_LEVERAGE_DRAWS = 40  # they count the parameters to within about one
 
 
 def analyse_counter(experiment: Experiment, problem: DiagonalProblem, result: Result) -> Analysis:
@@ -24,21 +30,21 @@ def analyse_counter(experiment: Experiment, problem: DiagonalProblem, result: Re
     predicted = probes.probabilities(povm)
     if not isinstance(problem.loss, Likelihood):  # the error bars always rest on the likelihood
         problem = replace(problem, loss=Likelihood(_as_counts(data, predicted)))
-    tuned = result.loss == "likelihood" and result.settings.get("smoothing") == "auto"
+    # A loss that was factored out is left out of the error bars, so that they do not rest on its efficiency.
+    penalty, factoring = split_name(result.penalty)
+    tuned = result.loss == "likelihood" and result.settings.get("smoothing") == "auto" and factoring is None
+    if factoring is not None:
+        problem = problem.penalised(0, "curvature")
     bands = counter_bands(experiment, problem, tuned, povm)
     if bands is None:
         text = "This F is too large and unstructured for error bars."
         return Analysis(kind="general", figures={}, warnings=(text,), observed=data.frequencies, predicted=predicted)
     if (means := experiment.stated_means) is not None and (gain := counts_per_photon(means, data, experiment.sigma)):
         bands.figures["counts_per_photon"] = gain
-    text = (
-        f"The probes do not determine the POVM at photon numbers {_ranges(bands.rows, bands.undetermined)}. "
-        "Values there rest on the smoothing; only more probes or shots near those means can fix them."
-    )
     analysis = Analysis(
         kind="photons",
         figures=bands.figures,
-        warnings=(text,) if bands.undetermined.any() else (),
+        warnings=advice.open_rows(experiment, bands.rows, bands.undetermined),
         lower=bands.lower,
         upper=bands.upper,
         rows=bands.rows,
@@ -48,7 +54,22 @@ def analyse_counter(experiment: Experiment, problem: DiagonalProblem, result: Re
         analysis = replace(analysis, kind="general", figures={})
     elif probes.near_basis and is_readout(*povm.shape):
         analysis = replace(analysis, kind="qubits", figures=readout_figures(povm, None), warnings=())
-    return with_goodness(analysis, data, predicted, bands.parameters)
+    if factoring is not None:
+        fitted = problem_after_loss(experiment, problem.loss, result.smoothing, penalty, factoring)
+        bands.parameters = _parameters(fitted) + 1  # for the efficiency
+    analysis = with_goodness(analysis, data, predicted, bands.parameters)
+    excess = advice.excess_counts(experiment) if analysis.kind == "photons" else ()
+    untested = advice.untested(experiment, analysis) if analysis.kind != "qubits" else ()
+    return replace(analysis, warnings=(*analysis.warnings, *excess, *untested))
+
+
+def _parameters(problem: DiagonalProblem) -> float:
+    """How many a fit has used up."""
+    assert problem.loss.shots is not None
+    with one_thread():
+        posterior = Posterior(problem, Windows(np.ones(problem.shape, bool)))
+        posterior.settle(problem.smoothing, 1 / problem.loss.shots.mean())
+        return float(posterior.leverage(_LEVERAGE_DRAWS).sum())
 
 
 def _as_counts(data: Observations, predicted: Array) -> Observations:
@@ -57,9 +78,3 @@ def _as_counts(data: Observations, predicted: Array) -> Observations:
         return data
     shots = effective_shots(data.frequencies, predicted)
     return Observations(data.frequencies * (shots * data.frequencies > _LEAST_COUNT), np.full(len(predicted), shots))
-
-
-def _ranges(rows: Array, marked: Array) -> str:
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    spans = [f"{rows[a]}–{rows[b - 1]}" if b - a > 1 else str(rows[a]) for a, b in edges]
-    return ", ".join(spans) if len(spans) <= _MOST_RANGES else f"{', '.join(spans[: _MOST_RANGES - 1])}, … {spans[-1]}"

@@ -1,7 +1,8 @@
 """95 % intervals for a photon counter's POVM and figures of merit, by sampling the posterior.
 
-They are only as good as the prior, so three rules widen them where it could mislead: `_least_bands`,
-`_doubtful_rows` and `_drop_prior`. See "Photon counters" in book/error_bars.md.
+They are only as good as the prior, so rules widen them where it could mislead: `_least_bands`,
+`_allow_for_few_dark_counts`, `_doubtful_rows` and `_drop_prior`.
+See "Photon counters" in book/error_bars.md.
 """
 
 from dataclasses import dataclass, replace
@@ -71,6 +72,7 @@ def counter_bands(experiment: Experiment, problem: DiagonalProblem, tuned: bool,
         return None
     rows = basis.knots if basis else np.arange(probes.dim)
     bands = _least_bands(rows, povm[rows], small.matrix.T @ loss.shots)
+    _allow_for_few_dark_counts(bands, povm[0], probes.matrix, loss)
     if not len(windows.rows):
         return bands
     with one_thread():
@@ -105,6 +107,23 @@ def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
         floor = half[0 if name == "dark_counts" else 1]
         bands.cover(name, value - floor, value + floor)
     return bands
+
+
+def _allow_for_few_dark_counts(bands: Bands, estimate: Array, matrix: Matrix, loss: Likelihood) -> None:
+    """Row 0 is known no better than the probes measure it, even if all other rows were known.
+
+    A few counts are far from Gaussian, so each probe's error is taken from the longer side of its Wilson interval.
+    """
+    frequencies = loss.frequencies.clip(0, 1)
+    low, high = wilson(frequencies, loss.shots[:, None])
+    vacuum = matrix @ np.eye(1, matrix.shape[1])[0]
+    half = np.maximum(vacuum**2 @ np.maximum(high - frequencies, frequencies - low) ** -2.0, 1) ** -0.5
+    bands.lower[0] = np.minimum(bands.lower[0], (estimate - half).clip(0))
+    bands.upper[0] = np.maximum(bands.upper[0], (estimate + half).clip(0, 1))
+    bands.cover("dark_counts", 1 - bands.upper[0, 0], 1 - bands.lower[0, 0])
+    if bands.lower[0, 0] <= 0:  # a detector that may always fire says nothing of what a photon adds
+        for name in bands.figures.keys() - {"dark_counts"}:
+            bands.cover(name, 0, 1)
 
 
 def _doubtful_rows(probes: DiagonalProbes, outcomes: int, rows: int) -> int:

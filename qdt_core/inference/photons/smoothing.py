@@ -22,8 +22,10 @@ _LEAST_PARAMETERS = 0.5  # so that data which fix nothing still get a positive �
 # noise, since beyond that, rounding would swamp the certificate.
 _STIFFEST, _LEAST_STIFFNESS = 1e8, 10
 _FIRST_SCALE = 1e-7  # a first guess of τ for frequencies without shots; their residuals then correct it
+_NOISIER = 2  # τ may grow by this much. Without a limit, a blurred fit passes its own bias off as noise, and blurs more
 _FIRST_ROUGHNESS = 1e-6  # the least that the first guess of λ divides by
 _WEAKER, _WEAKEST = 0.1, 0.01  # the shares of λ at which `positivity_suffices` compares the fits
+_FOR_THE_SHARPEST = 1e-3  # of λ: it then only chooses among the fits that the data like equally well
 _NO_ROUGHER = 1.03  # a fit that follows noise gets far rougher than this between them
 _DIGITS = 3  # of the chosen λ, so that a user can type it in again
 
@@ -38,11 +40,14 @@ def tune(problem: DiagonalProblem, scale: float | None = None) -> Posterior:
     ceiling = _STIFFEST / max(np.median((problem.differences**2).sum(axis=0)), _LEAST_STIFFNESS)
     current = _first_scale(loss) if scale is None else scale
     smoothing = current / max(problem.roughness(posterior.path.povm), _FIRST_ROUGHNESS)
+    most_noise = np.inf
     for _ in range(_ROUNDS):
         posterior.settle(smoothing, current)
         leverage, povm = posterior.leverage(), posterior.path.povm
         parameters = max(float(leverage.sum()), _LEAST_PARAMETERS)
-        following = scale or noise_scale(loss, problem.matrix @ povm, leverage)
+        following = scale or min(noise_scale(loss, problem.matrix @ povm, leverage), most_noise)
+        if loss.shots is None:  # the first fit is hardly smoothed, so its residuals are the data's own
+            most_noise = min(most_noise, _NOISIER * following)
         proposal = min(parameters * following / (2 * problem.roughness(povm) + TINY), ceiling * following)
         if abs(np.log(proposal / smoothing)) < _SETTLED and abs(np.log(following / current)) < _SETTLED:
             break
@@ -59,14 +64,22 @@ def _first_scale(loss: Loss) -> float:
     return noise_scale(loss, loss.frequencies, 0 * loss.frequencies)
 
 
-def choose(problem: DiagonalProblem, knots: KnotBasis | None, penalties: Sequence[str]) -> DiagonalProblem:
-    """`problem` with the best of `penalties`, at its best λ. Where Newton steps are out of reach, λ is 0."""
+def choose(
+    problem: DiagonalProblem, knots: KnotBasis | None, penalties: Sequence[str], is_sharp: bool
+) -> DiagonalProblem:
+    """`problem` with the best of `penalties`, at its best λ. Where Newton steps are out of reach, λ is 0.
+
+    If the response `is_sharp` as far as the data can tell, a penalty could only blur it, so it is all but dropped.
+    """
+    penalties = penalties[:1] if is_sharp else penalties
     best = _most_probable(problem, knots, penalties)
     if best is None:
         return problem.penalised(0, penalties[0])
     smoothing, penalty = best.smoothing, best.path.problem.penalty
     with one_thread(), contextlib.suppress(np.linalg.LinAlgError):
-        if knots is None and positivity_suffices(best):
+        if is_sharp:
+            smoothing *= _FOR_THE_SHARPEST
+        elif knots is None and positivity_suffices(best):
             smoothing *= _WEAKEST
     return problem.penalised(float(f"{smoothing:.{_DIGITS}g}"), penalty)
 

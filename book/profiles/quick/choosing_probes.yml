@@ -1,0 +1,2 @@
+probe_counts: [5, 20]
+runs: 1

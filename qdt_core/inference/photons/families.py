@@ -1,0 +1,131 @@
+"""The standard physical models of a photon counter, and their parameters. See book/models.md."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics import responses
+from ...support.checks import Array
+
+_MOST_UNEQUAL_BINS = 16  # their response costs depth² for each bin
+_LEAST_SHARE = 1e-3  # of the mean share, so that no bin vanishes
+_LEAST_SKEW = 1e-6  # stands in for 0, where the formula of the shares is 0/0
+_BLURRED_COUNTS = 12  # the widest blur that is allowed still reaches back less far than this
+_HITS_PER_BIN = 25  # after so many, a bin has stayed dark with a chance of exp(−25)
+
+
+class Parameter(NamedTuple):
+    """A fit starts at `start`, where the effect is slight but not nil. One without a name is not reported.
+
+    If its effect `is_quadratic` at 0, a fit that reached 0 would find no slope to leave by.
+    """
+
+    name: str
+    start: float
+    low: float
+    high: float
+    is_quadratic: bool = False
+
+
+@dataclass(frozen=True)
+class Family:
+    """Every family has an efficiency and dark counts, and then the parameters in `shape`.
+
+    response: R from the depth, the number of outcomes and those parameters.
+    depth: from the number of outcomes, the absorbed photons beyond which R no longer changes.
+    outcomes: the least and the most for which it differs from the simpler families.
+    darks_are_absorbed: whether dark counts act like absorbed photons. If not, `response` takes them first.
+    """
+
+    name: str
+    meaning: str
+    response: Callable[..., Array]
+    shape: tuple[Parameter, ...] = ()
+    depth: Callable[[int], int] = lambda outcomes: outcomes
+    outcomes: tuple[int, float] = (3, np.inf)
+    darks_are_absorbed: bool = True
+
+    def parameters(self, outcomes: int) -> tuple[Parameter, ...]:
+        widest = _BIN_SHARE._replace(high=1 / (outcomes - 1), start=1 / (4 * outcomes))
+        return (_EFFICIENCY, _DARK_COUNTS, *(widest if each is _BIN_SHARE else each for each in self.shape))
+
+
+_EFFICIENCY = Parameter("efficiency", 1, 0, 1)
+_DARK_COUNTS = Parameter("dark_counts", 1e-3, 0, 12)
+_CROSSTALK = Parameter("crosstalk", 0.01, 0, 0.6)
+_AFTERPULSING = Parameter("afterpulsing", 0.04, 0, 0.6, is_quadratic=True)  # to first order it is more crosstalk
+_BIN_SHARE = Parameter("bin_share", 0, 0, 1)  # its range depends on the number of outcomes
+_IMBALANCE, _SKEW = Parameter("imbalance", 0.2, 0, 3, is_quadratic=True), Parameter("", 0.5, -10, 10)
+_MISASSIGNMENT, _BROADENING = Parameter("misassignment", 0.005, 0, 0.3), Parameter("broadening", 0.02, 0, 2)
+_ONE_PHOTON = Parameter("below_threshold", 0.1, 0, 1)
+
+
+def _multiplexed(depth: int, outcomes: int, crosstalk: float = 0) -> Array:
+    return _pixels(depth, outcomes, 1 / (outcomes - 1), crosstalk)
+
+
+def _pixels(depth: int, outcomes: int, share: float, crosstalk: float = 0) -> Array:
+    return responses.equal_bins(depth, outcomes, share) @ responses.bin_crosstalk(outcomes, share, crosstalk)
+
+
+def _unequal(depth: int, outcomes: int, imbalance: float, skew: float, crosstalk: float = 0) -> Array:
+    """The counts tell only the spread and the skew of the shares, so a curve with these two stands for them all."""
+    bend = skew or _LEAST_SKEW
+    curve = np.expm1(bend * np.linspace(-1, 1, outcomes - 1)) / bend
+    shares = np.maximum(1 + imbalance * (curve - curve.mean()) / curve.std(), _LEAST_SHARE)
+    return responses.unequal_bins(depth, shares) @ responses.bin_crosstalk(outcomes, 1 / (outcomes - 1), crosstalk)
+
+
+def _of_bins(name: str, meaning: str, response: Callable[..., Array], *shape: Parameter) -> Family:
+    most = _MOST_UNEQUAL_BINS + 1 if _IMBALANCE in shape else np.inf
+    return Family(name, meaning, response, shape, lambda outcomes: _HITS_PER_BIN * outcomes, (3, most))
+
+
+def _of_heights(name: str, meaning: str, *shape: Parameter) -> Family:
+    return Family(name, meaning, responses.blurred, shape, lambda outcomes: 2 * outcomes + _BLURRED_COUNTS)
+
+
+def _of_threshold(name: str, meaning: str, photons: int, *shape: Parameter) -> Family:
+    def response(depth: int, _: int, *values: float) -> Array:
+        return responses.threshold(depth, photons, *values)
+
+    return Family(name, meaning, response, shape, lambda _: photons + 1, (2, 2), darks_are_absorbed=False)
+
+
+def _branching(depth: int, outcomes: int, crosstalk: float, afterpulsing: float = 0) -> Array:
+    return responses.avalanches(depth, outcomes, crosstalk, afterpulsing, branching=True)
+
+
+def _chain(depth: int, outcomes: int, crosstalk: float, afterpulsing: float = 0) -> Array:
+    return responses.avalanches(depth, outcomes, crosstalk, afterpulsing)
+
+
+_SEVERAL = (4, np.inf)  # the size of a cluster shows only if two counts can be told from three
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("counter", "loss and background", responses.exact, outcomes=(2, np.inf)),
+        _of_bins("multiplexed", "equal bins", _multiplexed),
+        _of_bins("multiplexed-crosstalk", "equal bins with crosstalk", _multiplexed, _CROSSTALK),
+        _of_bins("pixels", "more bins than outcomes", _pixels, _BIN_SHARE),
+        _of_bins("pixels-crosstalk", "more bins than outcomes, with crosstalk", _pixels, _BIN_SHARE, _CROSSTALK),
+        _of_bins("unequal", "unequal bins", _unequal, _IMBALANCE, _SKEW),
+        _of_bins("unequal-crosstalk", "unequal bins with crosstalk", _unequal, _IMBALANCE, _SKEW, _CROSSTALK),
+        Family("sipm", "crosstalk in chains", _chain, (_CROSSTALK,)),
+        Family("sipm-branching", "crosstalk that branches", _branching, (_CROSSTALK,), outcomes=_SEVERAL),
+        Family(
+            "sipm-afterpulsing",
+            "crosstalk in chains, and afterpulses",
+            _chain,
+            (_CROSSTALK, _AFTERPULSING),
+            outcomes=_SEVERAL,
+        ),
+        _of_heights("tes", "misassignment between neighbouring counts", _MISASSIGNMENT),
+        _of_heights("tes-broadening", "misassignment that grows with the count", _MISASSIGNMENT, _BROADENING),
+        _of_threshold("two-photon", "a click needs two photons", 2),
+        _of_threshold("three-photon", "a click needs three photons", 3),
+        _of_threshold("soft-threshold", "two photons click, and one may", 2, _ONE_PHOTON),
+    )
+}
