@@ -46,6 +46,7 @@ from qdt_book.prose import say
 chapter = Chapter("choosing_probes", globals())
 run = chapter.parameters
 
+
 # %% [markdown]
 # ## What a probe measures
 #
@@ -55,7 +56,6 @@ run = chapter.parameters
 #
 # The first rows matter most, since the efficiency and the dark counts are read from them. Only the vacuum and probes
 # below a photon or so separate those rows. We compare four designs.
-
 
 # %%
 def designs(count):
@@ -142,14 +142,17 @@ quiet = table[(table.design == "equal in √μ") & (table.warned == 0)].probes
 say(
     f"With {usual} probes, the efficiency's interval without a model is narrowest for the design "
     f"“{at_usual.free.idxmin()}”, at {at_usual.free.min():.2g}, and widest for “{at_usual.free.idxmax()}”, at "
-    f"{at_usual.free.max():.2g}. With the model, it lies between {at_usual.model.min():.1g} and "
-    f"{at_usual.model.max():.1g} for all four.",
+    f"{at_usual.free.max():.2g}. With the model, it lies between {at_usual.model.min():.2g} and "
+    f"{at_usual.model.max():.2g} for all four.",
     f"Of the sizes tried, equal steps in √μ raise no warning at {prose.listed(quiet)} probes."
     if len(quiet)
     else "Equal steps in √μ raise a warning at every size that was tried.",
 )
 
 # %% [markdown]
+# A small error is not enough, since in a real experiment you cannot see it. Without weak probes, the fit of this
+# smooth detector may well be right, but the data would allow others, and the interval says so.
+#
 # The reasons behind these numbers hold for other detectors too.
 #
 # 1. **Always take the vacuum, and two or three probes below one photon.** Without them, only a model can give the

@@ -76,7 +76,7 @@ print(result)
 # - The **gap** says whether the solver has finished.
 # - The **goodness of fit** should be near 1. Above that, something other than shot noise is at work.
 # - **Valid for** gives the photon numbers that your probes determine.
-# - The figures below it assume nothing about the detector. Those under **model** assume that it is of that kind.
+# - The intervals below it hold for any kind of detector. Those under **model** assume that it is of that kind.
 # - Each **warning** names something to do. {doc}`choosing_probes` shows how to avoid most.
 #
 # ## Which numbers to quote

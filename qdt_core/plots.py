@@ -91,7 +91,7 @@ def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
         style: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.4", "hatch": "////", "linewidth": 0}
         axes.fill_between(edges, 1.02, 1.07, where=where, label="not determined by the probes", **style)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0, ncols=2)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     _photon_axis(axes, "photon number k", len(matrix) - 1, matrix.shape[1])
     axes.set(ylabel="probability of outcome", ylim=(0, 1.07))
     return figure

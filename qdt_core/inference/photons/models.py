@@ -1,5 +1,6 @@
 """Name the detector: the simplest physical model that the data do not reject. See "Choosing one" in book/models.md."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ MODELS = ("auto", "none", *FAMILIES)
 _REJECTED = 0.005  # a p-value of χ² below this rejects a model; the true one is then lost once in 200 fits
 _OUTDONE = 0.002  # the same for the gain of a richer model. It is stricter, since several are tried
 _RIVALLED = 0.04  # a gain as unlikely as this does not reject a model, but its intervals must then allow for the other
+_AS_GOOD = 2  # in the deviance: one nat, or less than three times as likely
 _LEAST_FREEDOM = 1  # a model that could fit any counts has not been tested by them
 _MOST_ENTRIES = 2e7  # rows × absorbed photons, or probes × absorbed photons × outcomes: about a second's work
 
@@ -40,10 +42,10 @@ def with_model(analysis: Analysis, experiment: Experiment, choice: str) -> Analy
             return replace(analysis, model_verdict=_why_none(chances))
         best = min(accepted, key=lambda fit: (len(fit.values), fit.cost))
         figures, verdict = best.figures(), f"{best.family.name} ({best.family.meaning}), p = {chances[best]:.2g}"
-        rival = min(passed, key=lambda other: _chance_of_gain(best, other))
-        if _chance_of_gain(best, rival) < _RIVALLED:
-            figures = _allowing_for(rival, figures)
-            verdict += f", with intervals that also allow for {rival.family.name}"
+        if rivals := [other for other in passed if other is not best and _is_rival(other, best)]:
+            figures = functools.reduce(_allowing_for, rivals, figures)
+            more = f" and {len(rivals) - 1} more" if len(rivals) > 1 else ""
+            verdict += f", with intervals that also allow for {min(rivals, key=lambda fit: fit.cost).family.name}{more}"
         model = Model(name=best.family.name, figures=figures, povm=best.povm(), p_value=chances[best])
     return replace(analysis, model=model, model_verdict=verdict)
 
@@ -95,7 +97,15 @@ def _chance_of_gain(fit: ModelFit, other: ModelFit) -> float:
     return float(special.chdtrc(more, gain)) if more > 0 and gain > 0 else 1.0
 
 
-def _allowing_for(rival: ModelFit, figures: dict[str, Estimate]) -> dict[str, Estimate]:
+def _is_rival(other: ModelFit, best: ModelFit) -> bool:
+    """A model that only adds parameters must show that they are needed. Another explanation need only be as good."""
+    own, others = ({each.name for each in fit.parameters} for fit in (best, other))
+    if own < others:
+        return _chance_of_gain(best, other) < _RIVALLED
+    return other.cost < best.cost + _AS_GOOD
+
+
+def _allowing_for(figures: dict[str, Estimate], rival: ModelFit) -> dict[str, Estimate]:
     """Stretch the intervals of the parameters that both models have."""
     stretched = dict(figures)
     for name, other in rival.figures().items():
