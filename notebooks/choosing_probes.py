@@ -46,7 +46,6 @@ from qdt_book.prose import say
 chapter = Chapter("choosing_probes", globals())
 run = chapter.parameters
 
-
 # %% [markdown]
 # ## What a probe measures
 #
@@ -58,8 +57,10 @@ run = chapter.parameters
 # below a photon or so separate those rows. We compare four designs.
 
 # %%
+top = run.brightest
+
+
 def designs(count):
-    top = run.brightest
     return {
         "equal in μ": np.linspace(0, top, count),
         "equal in √μ": np.linspace(0, top**0.5, count) ** 2,

@@ -114,7 +114,8 @@ say(
 # %% [markdown]
 # ## Would one fixed λ serve?
 #
-# The curves below need the true POVM; the star is chosen without it.
+# The curves below need the true POVM; the star is chosen without it. An `@` in its penalty means that it also
+# {ref}`factors out the loss <sec-factoring>`. Its $\lambda$ then belongs to another problem, and it need not lie on a curve.
 
 # %% mystnb={"figure": {"caption": "Fidelity of likelihood fits against \u03bb, for the three penalties. The star is the automatic choice.", "name": "fig-smoothing"}, "image": {"alt": "Fidelity against smoothing weight for three penalties, for the ideal and the lossy detector, with the automatic choice marked."}} tags=["hide-input"]
 scan = chapter.sweep(
@@ -176,8 +177,7 @@ for part, _, title in panels:
 #
 # The rule was developed on the paper's two detectors and a dozen others of dimension 30 to 200. None of the cases
 # below was among them. "Hindsight" is the best fit over the three penalties and the grid of $\lambda$, picked with
-# the true POVM in hand. With up to 150 probes the automatic fit also {ref}`factors out the loss <sec-factoring>`, which
-# those fits do not, so it can beat them.
+# the true POVM in hand. Those fits do not factor out the loss, so the automatic one can beat them.
 
 # %% tags=["hide-input"]
 columns = {

@@ -19,6 +19,12 @@ def test_automatic_smoothing_at_the_paper_size(efficiency):
     np.testing.assert_allclose(again.povm, result.povm, atol=1e-9)
 
 
+def test_the_papers_ideal_counter_is_not_blurred_at_100_shots():
+    probes, truth, counts = counter(200, 25, 2000, 1, shots=100)
+    chosen, unsmoothed = (qdt.reconstruct(probes, counts, smoothing=x).povm for x in ("auto", 0))
+    assert qdt.metrics.fidelity(chosen, truth) > qdt.metrics.fidelity(unsmoothed, truth) - 0.005
+
+
 def test_frequencies_are_smoothed_too():
     probes, truth, counts = counter(60, 8, 200, 0.6, shots=1000)
     chosen, none = (qdt.reconstruct(probes, counts / 1000, smoothing=smoothing) for smoothing in ("auto", 0))

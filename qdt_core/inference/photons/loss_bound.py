@@ -21,7 +21,7 @@ from ...support.runtime import one_thread
 from ..scatter import pearson
 from .models import plain_efficiency
 
-_MOST_PROBES = 150  # more resolve the detector well without this, and the search would cost more than the fit
+_MOST_PROBES = 150  # more resolve the detector well without the search, which would cost more than the fit
 _MOST_ROWS = 400  # up to this M, each of the search's fits takes some hundredths of a second
 _TAIL = 1e-9  # of a probe, that may fall into the last row of R
 _FAINT_SMOOTHING = 1e-3  # times 1/S. It keeps the search's Newton systems regular, and hardly costs any deviance
@@ -39,8 +39,7 @@ def could_gain(experiment: Experiment) -> bool:
     light, data = experiment.probes, experiment.data
     if not isinstance(light, DiagonalProbes) or light.means is None or experiment.sigma is not None:
         return False
-    is_small = len(light) <= _MOST_PROBES and light.dim <= _MOST_ROWS
-    return is_small and data.shots is not None and len(np.unique(light.means)) > 1
+    return light.dim <= _MOST_ROWS and data.shots is not None and len(np.unique(light.means)) > 1
 
 
 def after_loss(experiment: Experiment, factoring: Factoring) -> tuple[Experiment, Array]:
@@ -76,9 +75,11 @@ def gap(experiment: Experiment, loss: Loss, povm: Array, smoothing: float, penal
     return max(objective - (best.objective - best.gap), 0.0)
 
 
-def best_factoring(experiment: Experiment) -> Factoring:
+def best_factoring(experiment: Experiment) -> Factoring | None:
     """If a plain counter explains the data, the top of its interval saves a search for η, and R saturates."""
     plain = plain_efficiency(experiment)
+    if plain is None and len(experiment.probes) > _MOST_PROBES:
+        return None
     efficiency = plain.high if plain else _search(experiment)
     return Factoring(float(f"{np.clip(efficiency, _LEAST_EFFICIENCY, 1):.{_DIGITS}g}"), saturates=plain is not None)
 
