@@ -95,6 +95,8 @@ def compare(x: str, *panels: Panel, log_x: bool = False) -> Figure:
             axes.text(0.5, 0.5, "no points with these parameters", ha="center", transform=axes.transAxes)
             continue
         axes.set(xscale="log" if log_x else AXES[x][1], yscale=AXES[y][1])
+        if axes.get_xscale() == "log" and rows[x].nunique() == 1:  # a lone mark of a stopped run gives it no width
+            axes.set_xlim(rows[x].iloc[0] / 2, rows[x].iloc[0] * 2)
         lines = [rows[rows.method == name].sort_values(x) for name in reversed(METHODS) if name in set(rows.method)]
         for line in lines:
             _draw_results(axes, line[line.status == "ok"], x, y)
