@@ -38,7 +38,6 @@ __all__ = [
 _HITS_TO_FILL = 30  # after so many expected hits, even the smallest bin has fired but for a chance of 1e-13
 _DEVIATIONS = 9  # beyond which a Poisson distribution holds nothing that floating point would show
 _NEARLY_SURE = 0.99  # a chance of 1 would give endless clusters, or endless noise
-_ROUNDING = 1e-13  # what is left of a row's sum below this is no real chance of overflow
 
 
 def _shape(dim: int, outcomes: int) -> tuple[int, int]:
@@ -67,9 +66,7 @@ def photon_counter(dim: int, outcomes: int, *, efficiency: float = 1, dark_count
     seen = _binomial(np.arange(dim)[:, None], counts, check_number(efficiency, "efficiency", 0, 1))
     rate = check_number(dark_counts, "dark_counts")
     dark = np.exp(special.xlogy(counts, rate) - rate - special.gammaln(counts + 1))
-    resolved = seen @ np.triu(linalg.toeplitz(dark))
-    overflow = 1 - resolved.sum(axis=1)
-    return np.column_stack([resolved, np.where(overflow > _ROUNDING, overflow, 0)])
+    return responses.with_overflow(seen @ np.triu(linalg.toeplitz(dark)))
 
 
 def click(dim: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:

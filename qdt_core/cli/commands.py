@@ -20,7 +20,7 @@ from ..pipeline.examples import example_files
 from ..pipeline.fit import fit
 from ..pipeline.unfold import counts_photons, unfold
 from ..problem.povm import diagonals
-from ..problem.result import Estimate, Result
+from ..problem.result import Estimate, Result, form_of
 from ..support.atomic import atomic_write, check_writable
 from ..support.checks import Array, InputError, TomographyWarning
 from ..support.floats import NEGLIGIBLE
@@ -63,7 +63,7 @@ def _as_json(result: Result) -> str:
     def listed(figures: dict[str, Estimate]) -> dict[str, Any]:
         return {name: dict(zip(each._fields, map(plain, each), strict=True)) for name, each in figures.items()}
 
-    form, outcomes, dim = ("diagonal", *povm.shape[::-1]) if povm.ndim == 2 else ("full", *povm.shape[:2])
+    form, outcomes, dim = form_of(povm)
     summary = {
         "reading": result.settings["file"]["reading"],
         "kind": analysis.kind,

@@ -29,7 +29,8 @@ def _binomials(size: int, chance: float) -> Array:
     return np.exp(_log_ways(size) + special.xlogy(steps, chance) + failures)
 
 
-def _with_overflow(resolved: Array) -> Array:
+def with_overflow(resolved: Array) -> Array:
+    """Add the last outcome, which takes what the others leave."""
     overflow = 1 - resolved.sum(axis=1)
     return np.column_stack([resolved, np.where(overflow > _ROUNDING, overflow, 0)])
 
@@ -93,7 +94,7 @@ def avalanches(depth: int, outcomes: int, crosstalk: float, afterpulsing: float,
     rows[0, 0] = 1
     for photons in range(1, min(depth, outcomes - 1)):
         rows[photons] = np.convolve(rows[photons - 1], pulses)[: outcomes - 1]
-    return _with_overflow(rows)
+    return with_overflow(rows)
 
 
 def blurred(depth: int, outcomes: int, misassignment: float, broadening: float = 0) -> Array:

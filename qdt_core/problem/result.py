@@ -145,9 +145,14 @@ def summary(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
+def form_of(povm: Array) -> tuple[str, int, int]:
+    """Whether it is diagonal or full, then N and M."""
+    return ("diagonal", povm.shape[1], len(povm)) if povm.ndim == 2 else ("full", len(povm), povm.shape[1])
+
+
 def fit_summary(result: Result) -> list[tuple[str, str]]:
     povm, analysis = result.povm, result.analysis
-    form, outcomes, dim = ("diagonal", *povm.shape[::-1]) if povm.ndim == 2 else ("full", *povm.shape[:2])
+    form, outcomes, dim = form_of(povm)
     smoothing = f"λ = {result.smoothing:.3g}, penalty {result.penalty!r}" if result.smoothing else "none"
     lines = [
         ("POVM", f"{form}, M = {dim}, N = {outcomes}"),

@@ -22,7 +22,7 @@ from ...solvers.plan import knots_for
 from ...support.checks import Array, Matrix
 from ...support.floats import NEGLIGIBLE
 from ...support.runtime import one_thread, progress
-from ..intervals import Z, wilson
+from ..intervals import UNSEEN_COUNTS, Z, wilson
 from ..scatter import noise_scale
 from .calibration import Coupling
 from .merit import counter_figures
@@ -31,7 +31,6 @@ from .smoothing import tune
 
 _WIDEST = 0.2  # of an interval, for its photon number to count as determined: it must at least fix the first decimal
 _BATCHES, _BATCH = 10, 40  # 400 draws give each standard deviation to 3.5 %, and batches bound the memory
-_UNSEEN_COUNTS = 3  # an event that is expected three times is missed altogether 5 % of the time
 _NUDGE = 1e-4  # times a draw: small enough that the figures respond linearly
 _NEAR_VACUUM = 0.5  # photons. A weaker probe is mostly vacuum, and so measures the first rows directly
 _MEAN_DIGITS = 3  # probes whose means agree to so many decimals count as one
@@ -99,7 +98,7 @@ def counter_bands(experiment: Experiment, problem: DiagonalProblem, tuned: bool,
 
 def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
     """No interval is narrower than three counts among the pulses that held that many photons."""
-    half = _UNSEEN_COUNTS / np.maximum(exposure, _UNSEEN_COUNTS)
+    half = UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS)
     values = {name: float(np.clip(value, 0, 1)) for name, value in counter_figures(estimate[:2]).items()}
     figures = {name: Estimate(value, value, value) for name, value in values.items()}
     bands = Bands(rows, (estimate - half[:, None]).clip(0, 1), (estimate + half[:, None]).clip(0, 1), figures)

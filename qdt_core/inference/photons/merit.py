@@ -5,11 +5,10 @@ import numpy as np
 from ...problem.observations import Observations
 from ...problem.result import Estimate
 from ...support.checks import Array
-from ..intervals import Z
+from ..intervals import UNSEEN_COUNTS, Z
 
 _LEAST_DIVISOR = 1e-12  # for a detector that always fires, or never does
 _SATURATING = 0.01  # with more than this in the last outcome, which takes all higher counts, the mean count is too low
-_UNSEEN_COUNTS = 3  # may be expected where none came
 _WEAK_RANGE = 4  # times the weakest mean: several probes, but few enough photons that the response is still linear
 
 
@@ -42,5 +41,5 @@ def counts_per_photon(means: Array, data: Observations, sigma: Array | None) -> 
     value, variance = weights @ first / photons, weights @ (second - first**2) / photons**2
     if sigma is not None:
         variance += np.square(value * weights * sigma[chosen] / photons).sum()
-    half = np.nan if shots is None else max(Z * np.sqrt(variance), _UNSEEN_COUNTS / photons)
+    half = np.nan if shots is None else max(Z * np.sqrt(variance), UNSEEN_COUNTS / photons)
     return Estimate(float(value), float(np.maximum(value - half, 0)), float(value + half))
