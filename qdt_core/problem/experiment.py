@@ -25,6 +25,7 @@ _HELD = 0.999  # the least share of a probe that must lie within M
 # The files of pqdts end M at the last probe's mean. Among so many rows, a few cut probes bias only the last ones.
 _CUT_FROM_DIMENSION, _MOST_CUT = 1000, 3
 _FEW_ROWS = 48  # up to this M, a step's time goes into calls rather than arithmetic, so fewer rows would save nothing
+_QUICK_ROWS = 400  # up to this M, a fit of all the rows takes under a second
 _WORTH_SPLINES = 0.75  # of the rows. So many coefficients halve the arithmetic
 MOST_SCATTERED = 6000  # coherent probes off rings. Their D×D system then takes 0.3 GB, and some seconds to factor
 _FULL_WORK_SPACE = 25  # copies of the POVM that splitting holds, most of them as Anderson's memory
@@ -67,6 +68,11 @@ class Experiment:
         """Those that came with the probes, unless these are other outcomes."""
         labels = self.probes.labels if isinstance(self.probes, DiagonalProbes) else None
         return labels if labels and len(labels.outcomes) == self.data.frequencies.shape[1] else None
+
+    @property
+    def may_be_exact(self) -> bool:
+        """Frequencies without shots may have more digits than a spline follows. All rows are tried, if quick."""
+        return self.data.shots is None and (self.probes.dim <= _QUICK_ROWS or self.splines is None)
 
     def at_means(self, means: Array) -> "Experiment":
         """The same experiment, had the probes these mean photon numbers."""

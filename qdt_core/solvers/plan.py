@@ -104,8 +104,7 @@ def make_plan(experiment: Experiment, problem: Problem, method: Method, smoothin
     if smoothing is not None:
         return Plan(experiment, problem, method)
     is_settled = penalty != "auto" or isinstance(method, Adam)  # Adam keeps to the paper's penalty
-    may_be_exact = experiment.data.shots is None and (probes.dim <= _FEW_ROWS or experiment.splines is None)
-    return Plan(experiment, problem, method, (named,) if is_settled else _CANDIDATES, may_be_exact)
+    return Plan(experiment, problem, method, (named,) if is_settled else _CANDIDATES, experiment.may_be_exact)
 
 
 def check_pairing(experiment: Experiment, method: Method, smoothing: float | None) -> None:

@@ -97,7 +97,7 @@ def fit_means(stated: Experiment, problem: DiagonalProblem) -> Experiment:
     probes, sigma, loss = stated.diagonal_probes, stated.sigma, problem.loss
     assert probes.means is not None and sigma is not None
     current, means, scale = probes, probes.means, None
-    basis = stated.splines
+    basis = None if stated.may_be_exact else stated.splines
     for _ in progress(range(_ROUNDS), "probe means"):
         moved = replace(problem, matrix=current.matrix).penalised(0, "scaled")
         basis = Splines(moved.matrix, basis.knots) if basis else None
