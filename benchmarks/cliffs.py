@@ -21,6 +21,7 @@ import qdt_core as qdt
 from qdt_core.problem import experiment
 
 LEAST_SECONDS = 0.1  # shorter times are compared as if they were this long: nobody waits for them
+REPEATS = 2  # of both fits of a pair that looks like a cliff. One fit's time can double when it touches fresh memory
 
 
 def seconds(design: Design, failures: list[Design]) -> float:
@@ -74,6 +75,9 @@ def main() -> None:
     for line in chosen:
         times |= {design: seconds(design, failures) for design in line if design not in times}
         for smaller, larger in itertools.combinations(line, 2):
+            if times[smaller] > 2 * max(times[larger], LEAST_SECONDS):
+                for design in (smaller, larger) * REPEATS:
+                    times[design] = min(times[design], seconds(design, []))
             ratios.append(times[smaller] / max(times[larger], LEAST_SECONDS))
             if ratios[-1] > 2:
                 print(

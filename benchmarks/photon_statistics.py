@@ -39,6 +39,11 @@ STATES = {
     "subtracted thermal": np.roll(K * thermal(1), -1),
     "subtracted squeezed": np.roll(K * squeezed(0.3), -1),
     "three emitters": stats.binom.pmf(K, 3, 0.55),
+    # No shape or rule of `unfold` was chosen with these in mind.
+    "photon in thermal": np.roll(thermal(0.4), 1),
+    "displaced photon": stats.poisson.pmf(K, 1.5) * (K - 1.5) ** 2,
+    "displaced thermal": thermal(0.5) * special.eval_laguerre(K, -2 / (0.5 * 1.5)),
+    "blinking coherent": (K == 0) + stats.poisson.pmf(K, 2.5),
 }
 
 

@@ -63,6 +63,12 @@ def test_light_comes_out_without_spikes(light, distance):
     assert found.min() >= 0 and found.sum() == pytest.approx(1) and np.abs(found - light).sum() / 2 < distance
 
 
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_single_emitters_are_not_taken_for_light_with_gaps(seed):
+    pixels, light = qdt.detectors.multiplexed(40, 4, efficiency=0.6), stats.binom.pmf(K, 8, 0.4)
+    assert np.abs(qdt.unfold(pixels, counts_from(light, pixels, seed)) - light).sum() / 2 < 0.03
+
+
 def test_the_most_likely_distribution_is_still_offered():
     counts = counts_from(stats.poisson.pmf(K, 4))
     plain, smooth = (counts @ np.log(qdt.unfold(BINS, counts, regularise=flag) @ BINS) for flag in (False, True))

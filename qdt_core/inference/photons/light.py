@@ -75,6 +75,16 @@ def _paired(dim: int, mean: float, transmission: float) -> Array:
     return np.array(chances[1:]) / sum(chances)
 
 
+def _antibunched(dim: int, mean: float, transmission: float) -> Array:
+    """The binomial: a Fock state, or so many single emitters, that has this mean after a loss.
+
+    Their number need not be whole, so that the fit can move from one to the next.
+    """
+    photons, kept = np.arange(dim - 1), np.clip(transmission, _NEARLY_ZERO, 1 - _NEARLY_ZERO)
+    ratios = (mean - kept * photons) / (1 - kept) / (photons + 1)  # of each probability to the one before
+    return special.softmax(np.append(0, np.log(np.maximum(ratios, TINY)).cumsum()))
+
+
 def _subtracted(dim: int, mean: float, transmission: float) -> Array:
     """The same with one photon taken out, which may be before the loss or after it."""
     chances = (np.arange(dim + 1) * _paired(dim + 1, mean, transmission))[1:]
@@ -95,7 +105,8 @@ def _in_pairs(dim: int, weight: float, sharpness: float, extra: int) -> Array:
 Shape = Callable[[int, float, float], Array]
 _STARTS: tuple[Shape, ...] = (_bunched, _paired)
 # These are kept only if they fit as they are. As a start, they would leave their gaps in light that has none.
-_WITH_GAPS: tuple[Shape, ...] = (_subtracted, partial(_in_pairs, extra=0), partial(_in_pairs, extra=1))
+# Few pixels can hardly tell the first from the others, so it is tried ahead of them.
+_WITH_GAPS: tuple[Shape, ...] = (_antibunched, _subtracted, partial(_in_pairs, extra=0), partial(_in_pairs, extra=1))
 
 
 def _fitted(shape: Shape, dim: int, deviance: Callable[[Array], float]) -> Array:
