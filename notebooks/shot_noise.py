@@ -181,8 +181,8 @@ for part, _, title in panels:
 # %% [markdown]
 # ## Other detectors
 #
-# The rule was developed on the paper's two detectors and a dozen others of dimension 30 to 200. None of the cases
-# below was among them. "Hindsight" is the best fit over the three penalties and the grid of $\lambda$, picked with
+# The rules were tuned on simulated detectors, and some of those resemble the cases
+# below. "Hindsight" is the best fit over the three penalties and the grid of $\lambda$, picked with
 # the true POVM in hand. Those fits do not factor out the loss, so the automatic one can beat them.
 
 # %% tags=["hide-input"]
