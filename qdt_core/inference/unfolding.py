@@ -17,6 +17,8 @@ _TALL = 4  # rows for each outcome. With fewer, as for qubits, Newton's N×N sys
 _MOST_ROUNDS, _LEAST_ROUNDS = 20_000, 200
 _WORK = 2e9  # rounds × entries of the POVM: some ten seconds
 _SATURATED = 0.99  # rows that give the last outcome this often can hardly be told apart
+_CROWDED = 0.25  # of the shots in the last outcome. The peak of the distribution may then lie past what is resolved
+_UNEXPLAINED = 0.05  # of the counts. The errors of a usable calibration misplace far fewer
 _NOTICEABLE = 0.01  # of the probability or of the counts; less than this is not worth a warning, or a refusal
 _GOAL_NATS = 0.01  # over all shots, as for the fit of the POVM ...
 _TIGHTEST, _LOOSEST = 1e-9, 1e-6  # ... but kept between these a shot: rounding, and three good digits of x
@@ -45,7 +47,8 @@ def _warn_of_shortfall(gap: float, goal: float, shots: float) -> None:
         warn(f"The unfolding did not converge: its log-likelihood may be {gap * shots:.2g} below the best.")
 
 
-def warn_of_saturation(matrix: Array, distributions: Array, is_light: bool) -> None:
+def warn_of_saturation(matrix: Array, counts: Array, distributions: Array, is_light: bool) -> None:
+    """The counts and the distributions have a row for each experiment."""
     saturated = matrix[:, -1] > _SATURATED
     if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > _NOTICEABLE:
         warn(
@@ -57,6 +60,23 @@ def warn_of_saturation(matrix: Array, distributions: Array, is_light: bool) -> N
             f"{share:.0%} of the probability lies at {len(matrix) - 1} photons, the most that the POVM covers, so the "
             "light seems to be brighter than that. Attenuate it, or calibrate with brighter probes."
         )
+    elif is_light and (share := (counts[:, -1] / counts.sum(axis=1)).max()) > _CROWDED:
+        warn(
+            f"{share:.0%} of the shots gave the last outcome, where the detector saturates. How many photons those "
+            "held is not measured, so the distribution is a guess; attenuate the light to resolve it."
+        )
+
+
+def warn_of_misfit(matrix: Array, counts: Array, distributions: Array) -> None:
+    """A test that is coarse enough to need no error bars of the POVM."""
+    for row, distribution in zip(counts, distributions, strict=True):
+        noise = 0 if are_frequencies(row) else np.sqrt(len(row) / row.sum())  # over twice what shots usually leave
+        if (share := np.abs(distribution @ matrix - row / row.sum()).sum() / 2) > _UNEXPLAINED + noise:
+            warn(
+                f"No light explains these counts: {share:.0%} of them are out of place. The light may be brighter "
+                "than the probes were, or the detector may have changed."
+            )
+            return
 
 
 def are_frequencies(counts: Array) -> bool:

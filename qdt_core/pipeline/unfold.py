@@ -11,7 +11,7 @@ from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, is_batch, warn_of_guess
 from ..inference.photons.light import regularised
 from ..inference.qubits.unfolding import LARGEST_VECTOR, warn_of_blind
-from ..inference.unfolding import most_likely, warn_of_saturation
+from ..inference.unfolding import most_likely, warn_of_misfit, warn_of_saturation
 from ..problem.chip import labels_of
 from ..problem.povm import diagonals, physical_povm
 from ..problem.result import Result
@@ -108,7 +108,9 @@ def _distributions(source: Any, matrix: Array, table: Array, regularise: bool) -
         distributions = np.array([regularised(matrix, row, shots) for row in np.atleast_2d(table)])
     else:
         distributions = np.array([most_likely(matrix, row) for row in np.atleast_2d(table)])
-    warn_of_saturation(matrix, distributions, is_light)
+    warn_of_saturation(matrix, np.atleast_2d(table), distributions, is_light)
+    if is_light:
+        warn_of_misfit(matrix, np.atleast_2d(table), distributions)
     return distributions if table.ndim == 2 else distributions[0]
 
 

@@ -117,3 +117,21 @@ def test_a_large_povm_is_unfolded_to_its_maximum_or_smoothly_but_gets_no_interva
     assert np.abs(qdt.unfold(povm, counts) - light).sum() / 2 < 0.01
     with pytest.raises(qdt.InputError, match="M ≤ 2000"):
         qdt.estimate(povm, counts, "mean")
+
+
+@pytest.mark.filterwarnings("ignore::qdt_core.TomographyWarning")
+@pytest.mark.parametrize("bins", [1, 2])
+@pytest.mark.parametrize("efficiency", [0.1, 0.6])
+def test_few_outcomes_do_not_rule_out_the_true_g2(bins, efficiency):
+    povm = qdt.detectors.multiplexed(40, bins, efficiency=efficiency)
+    for light, truth in ((stats.poisson.pmf(K, 3), 1), (1.0 * (K == 2), 0.5), (stats.geom.pmf(K + 1, 0.5), 2)):
+        _, low, high = qdt.estimate(povm, np.rint(1e6 * light @ povm), "g2")
+        assert low <= truth + 1e-6 < high
+
+
+def test_a_crowded_last_outcome_and_impossible_counts_are_warned_of():
+    with pytest.warns(qdt.TomographyWarning, match="saturates"):
+        qdt.unfold(qdt.detectors.click(40, efficiency=0.6), [5000, 95_000])
+    with pytest.warns(qdt.TomographyWarning) as caught:  # a loss cannot give two counts and never one
+        qdt.unfold(qdt.detectors.photon_counter(20, 8, efficiency=0.3), [5000, 0, 5000, 0, 0, 0, 0, 0])
+    assert any("No light explains" in str(each.message) for each in caught)

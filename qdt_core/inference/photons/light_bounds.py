@@ -4,6 +4,7 @@ They use no smooth shape, so they show what the detector cannot resolve. See "In
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,9 +16,8 @@ from ..intervals import Z
 _HEAVY = 1e3  # times the largest weight of the counts: a row of the fit that then acts as a constraint
 _BISECTIONS = 22  # to a millionth of the range
 _LINEARISATIONS = 3  # of g2 in the mean, which moves little once it is near
-_UNSEEN_COUNTS = (
-    2  # added to each count for its variance, so that an outcome which never came may still be expected 3 times
-)
+_STARTS = 6  # means from which the ends of g2 are sought. More would only tighten the upper one a little
+_UNSEEN_COUNTS = 2  # added to each count's variance, so that an outcome which never came may still be expected 3 times
 _NNLS_STEPS_PER_ROW = 30
 _SHARED_NOISE = 2  # the two parts rest on the same counts, and the variance of a sum is at most twice the sum of theirs
 _LEAST_MEAN = 1e-12
@@ -70,23 +70,33 @@ class Compatible:
         return figure._replace(high=np.inf) if figure.high >= len(self.estimate) - 1 else figure
 
     def g2(self) -> Estimate:
-        """⟨k(k − 1)⟩ / ⟨k⟩². The square is replaced by its tangent at the mean of the last fit."""
-        photons = np.arange(len(self.estimate), dtype=float)
-        pairs, mean = photons * (photons - 1), self.mean()
-
-        def fit_at(target: float) -> float:
-            point = self.best
-            for _ in range(_LINEARISATIONS):
-                near = max(photons @ point, _LEAST_MEAN)
-                condition = (pairs - target * near * (2 * photons - near)) / near
-                misfit, point = self._fit(condition)
-            return misfit
-
-        value, inside = g2_of(self.estimate), g2_of(self.best)
+        """⟨k(k − 1)⟩ / ⟨k⟩². That is not linear, so both ends are sought from means all over their interval."""
+        value, inside, mean = g2_of(self.estimate), g2_of(self.best), self.mean()
         if mean.low <= _LEAST_MEAN:  # it may be the vacuum, which has no g2
             return Estimate(value, 0.0, np.inf)
-        low, high = (self._end(fit_at, inside, limit) for limit in (0.0, photons[-1] / mean.low))
+        last = len(self.estimate) - 1
+        low, high = inside, last / mean.low
+        for start in np.geomspace(mean.low, min(mean.high, last), _STARTS):
+            above, below = (partial(self._misfit, near=start, side=side) for side in (1, -1))
+            high = self._end(above, inside, high)
+            if below(low) <= self.least + Z**2:
+                low = self._end(below, low, 0.0)
         return Estimate(value, min(low, value), max(high, value))
+
+    def _misfit(self, target: float, near: float, side: int) -> float:
+        """The least χ² with a g2 above the target (`side` is 1) or below it (−1), if ⟨k⟩² is replaced by its tangent:
+        first at the mean `near`, and then at that of the last fit.
+
+        A tangent lies under the square. So it admits too much above the target, and too little below it. We keep the
+        one that errs the least.
+        """
+        photons, misfits = np.arange(len(self.estimate), dtype=float), []
+        for _ in range(_LINEARISATIONS):
+            excess = (photons * (photons - 1) - target * near * (2 * photons - near)) / near
+            misfit, point = (self.least, self.best) if side * excess @ self.best >= 0 else self._fit(excess)
+            misfits.append(misfit)
+            near = max(photons @ point, _LEAST_MEAN)
+        return max(misfits) if side > 0 else min(misfits)
 
 
 def g2_of(distribution: Array) -> float:
