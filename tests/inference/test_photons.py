@@ -158,3 +158,22 @@ def test_squares_choose_their_smoothing_under_very_unequal_shots():
     probes, truth, counts = counter(shots=np.tile([1e3, 1e12], 30))
     result = qdt.reconstruct(probes, counts, loss="squares")
     assert result.converged and qdt.metrics.fidelity(result.povm, truth) > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::qdt_core.TomographyWarning")
+def test_entries_between_distant_probes_are_covered():
+    probes = qdt.probes.coherent(np.append(0, np.geomspace(0.1, 1200, 19)))
+    truth = qdt.detectors.multiplexed(probes.dim, 16, efficiency=0.05)
+    counts = qdt.simulate(probes, truth, shots=10**5, seed=0)
+    analysis = qdt.analyse(probes, counts, qdt.reconstruct(probes, counts)).analysis
+    assert ((analysis.lower <= truth) & (truth <= analysis.upper))[truth > 0.01].mean() > 0.98
+
+
+@pytest.mark.filterwarnings("ignore::qdt_core.TomographyWarning")
+def test_the_efficiency_of_a_good_click_detector_is_unbiased_and_covered():
+    probes, found = qdt.probes.coherent(np.append(0, np.geomspace(0.05, 10, 19))), []
+    for seed in range(20):
+        counts = qdt.simulate(probes, qdt.detectors.click(probes.dim, efficiency=0.95), shots=10**4, seed=seed)
+        found.append(qdt.analyse(probes, counts, qdt.reconstruct(probes, counts)).analysis.figures["efficiency"])
+    values, lows, highs = np.array(found).T
+    assert values.mean() == pytest.approx(0.95, abs=0.003) and ((lows < 0.95) & (highs > 0.95)).sum() >= 18

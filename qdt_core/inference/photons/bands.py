@@ -1,7 +1,7 @@
 """95 % intervals for a photon counter's POVM and figures of merit, by sampling the posterior.
 
 They are only as good as the prior, so rules widen them where it could mislead: `_least_bands`,
-`_allow_for_few_dark_counts`, `_allow_for_steps`, `_doubtful_rows` and `_drop_prior`.
+`_allow_for_few_dark_counts`, `_allow_for_gaps`, `_allow_for_steps`, `_doubtful_rows` and `_drop_prior`.
 See "Photon counters" in book/error_bars.md.
 """
 
@@ -15,6 +15,7 @@ from ...problem.experiment import Experiment
 from ...problem.losses import Likelihood
 from ...problem.penalties import faintness
 from ...problem.problems import DiagonalProblem
+from ...problem.resolution import Moments
 from ...problem.result import Estimate
 from ...solvers.diagonal.costs import affordable
 from ...solvers.diagonal.windows import Windows
@@ -32,6 +33,8 @@ _MOST_BOUNDS = 1e6  # entries of Π. Beyond this, bounds on every row would treb
 _NUDGE = 1e-4  # times a draw: small enough that the figures respond linearly
 _NEAR_VACUUM = 0.5  # photons. A weaker probe is mostly vacuum, and so measures the first rows directly
 _STEEP = 0.33  # from one knot to the next. A response that they resolve changes by 0.32 at most, and a step by 0.67
+_REACH = 3  # widths from its mean, beyond which a probe has next to no weight
+_WIDER_IN_GAPS = 2.5  # times. Multiplexed detectors were seen to miss by up to twice the plain interval there
 _MEAN_DIGITS = 3  # probes whose means agree to so many decimals count as one
 # The weaker prior has at most this share of λ, and this share of τ: it then allows steps of order one in Π.
 _WEAKER_PRIOR_DIVISOR, _FLAT_PRIOR_DIVISOR = 1000, 10
@@ -88,6 +91,8 @@ def counter_bands(
             from_means = coupling.draws(_BATCHES * _BATCH, posterior.scale, sigma > 0)
             bands.parameters += float(coupling.leverage.sum())
         _widen(bands, povm[rows], posterior, to_rows, from_means, len(rows))
+        if experiment.moments and problem.penalty == "logarithmic":  # the others are loose at many photons
+            _allow_for_gaps(bands, povm[rows], experiment.moments)
         if doubtful := _doubtful_rows(problem.matrix @ rows, int(loss.seen.any(axis=0).sum()), rows):
             weaker = min(posterior.smoothing / _WEAKER_PRIOR_DIVISOR, posterior.scale / _FLAT_PRIOR_DIVISOR)
             posterior.settle(weaker, posterior.scale)
@@ -139,6 +144,17 @@ def _allow_for_few_dark_counts(bands: Bands, estimate: Array, matrix: Matrix, lo
             bands.cover(name, 0, 1)
 
 
+def _allow_for_gaps(bands: Bands, estimate: Array, moments: Moments) -> None:
+    """Between probes that do not overlap, the prior alone interpolates. Its λ is an average over all the rows, and
+    the response is often flat in most of them. So in a gap it can be too stiff, and no probe would show that.
+    """
+    centres, widths = (each[np.argsort(moments.centres)] for each in moments)
+    are_apart = np.diff(centres) > _REACH * (widths[:-1] + widths[1:])
+    in_gap = np.pad(are_apart, 1)[np.searchsorted(centres, bands.rows)]
+    for end in (bands.lower, bands.upper):
+        end[in_gap] = (estimate + _WIDER_IN_GAPS * (end - estimate))[in_gap].clip(0, 1)
+
+
 def _allow_for_steps(bands: Bands, estimate: Array) -> None:
     """A fit that is nearly as steep as its spline can be may stand for a sharper step, anywhere near."""
     is_steep = (np.abs(np.diff(estimate, axis=0)).max(axis=1) > _STEEP) & (np.diff(bands.rows) > 1)
@@ -159,7 +175,7 @@ def _doubtful_rows(centres: Array, outcomes: int, rows: Array) -> int:
 def _widen(
     bands: Bands, estimate: Array, posterior: Posterior, to_rows: Matrix, from_means: Array | None, stop: int
 ) -> None:
-    """In the first `stop` rows, reach 1.96 deviations from the estimate, and the posterior's centre.
+    """In the first `stop` rows, reach 1.96 deviations from the estimate, and from the posterior's centre.
 
     `to_rows` takes the posterior's coefficients to the rows of the bands.
     """
@@ -171,12 +187,12 @@ def _widen(
         variance += np.einsum("knc,knc->kn", full, full) / (_BATCHES * _BATCH)
         heads.append(full[:2].copy())
     half = Z * np.sqrt(variance)
-    bands.lower[:stop] = np.min([bands.lower, estimate - half, centre], axis=0).clip(0, 1)[:stop]
-    bands.upper[:stop] = np.max([bands.upper, estimate + half, centre], axis=0).clip(0, 1)[:stop]
+    bands.lower[:stop] = np.minimum(bands.lower, np.minimum(estimate, centre) - half).clip(0, 1)[:stop]
+    bands.upper[:stop] = np.maximum(bands.upper, np.maximum(estimate, centre) + half).clip(0, 1)[:stop]
     moved = counter_figures(centre[:2, :, None] + _NUDGE * np.concatenate(heads, axis=2))
     for name, middle in counter_figures(centre[:2]).items():
         value, reach = bands.figures[name].value, Z * np.sqrt(np.mean((moved[name] - middle) ** 2)) / _NUDGE
-        bands.cover(name, value - reach, value + reach, float(middle))
+        bands.cover(name, value - reach, value + reach, middle - reach, middle + reach)
 
 
 def _drop_prior(bands: Bands, beyond: Array, matrix: Matrix, ceilings: Array) -> None:

@@ -68,11 +68,16 @@ def after_loss(experiment: Experiment, factoring: Factoring) -> tuple[Experiment
 
 
 def best_factoring(experiment: Experiment) -> Factoring | None:
-    """If a plain counter explains the data, the top of its interval saves a search for η, and R saturates."""
+    """If a plain counter explains the data, the top of its interval saves a search for η, and R saturates.
+
+    With two outcomes, R then has no row left to make up for too high an η, so the fitted one is taken.
+    """
     plain = plain_efficiency(experiment)
     if plain is None and (len(experiment.probes) > _MOST_PROBES or experiment.probes.dim > _MOST_ROWS):
         return None
-    efficiency = float(np.clip(plain.high if plain else _search(experiment), _FINEST_DIGIT, 1))
+    clicks = experiment.data.frequencies.shape[1] == 2
+    found = (plain.value if clicks else plain.high) if plain else _search(experiment)
+    efficiency = float(np.clip(found, _FINEST_DIGIT, 1))
     precision = max(plain.high - plain.value, _FINEST_DIGIT) if plain else _SEARCH_PRECISION * efficiency
     decimals = int(np.ceil(-np.log10(precision))) + _SPARE_DIGITS  # few enough for a user to type in again
     return Factoring(round(efficiency, decimals), saturates=plain is not None)
