@@ -141,3 +141,18 @@ def test_one_ring_determines_nothing():
 def test_unfolding_says_that_it_ignores_the_phase():
     with pytest.warns(qdt.TomographyWarning, match="phase is random"):
         qdt.unfold(qdt.reconstruct(PROBES, COUNTS), COUNTS[:24].sum(axis=0))
+
+
+def test_the_faint_far_diagonals_are_covered():
+    probes = qdt.probes.coherent_kets(np.append(0, circles(24, np.linspace(0.5, 3, 8))))
+    truth = qdt.detectors.displaced_counter(probes.dim, 5, displacement=1, efficiency=0.9)
+    counts = qdt.simulate(probes, truth, shots=10**5)
+    analysis = qdt.analyse(probes, counts, qdt.reconstruct(probes, counts)).analysis
+    assert np.maximum(analysis.lower - truth, truth - analysis.upper).real.max() < 0.003
+
+
+def test_a_probe_of_few_shots_is_named():
+    counts = COUNTS.copy()
+    counts[40] //= 1000
+    said = qdt.analyse(PROBES, counts, qdt.reconstruct(PROBES, counts)).analysis.warnings
+    assert any("The probes 40, counted from 0" in each for each in said)

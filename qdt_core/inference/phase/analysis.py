@@ -15,6 +15,7 @@ from ...problem.smooth_povm import Block, LinearStep, SmoothProblem
 from ...support.checks import Array, InputError
 from ...support.floats import NEGLIGIBLE, TINY
 from ...support.runtime import one_thread, progress
+from ...support.words import listed
 from ..full_povm import within_reach
 from ..intervals import UNSEEN_COUNTS, WIDEST, Z, wilson
 from ..scatter import NO_SHOTS, with_test
@@ -23,6 +24,7 @@ from .prior import Evidence, for_all, variances_of, weigh
 _BATCHES, _BATCH = 4, 16  # with their real and imaginary parts, these draws give each deviation to about 7 %
 # The chosen variance is a mean over all outcomes and amplitudes, and most of those hold next to nothing.
 _PRIOR_ALLOWANCE = 2
+_FAR_FEWER_SHOTS = 20  # times, than the median probe. The error bars are then over four times as wide
 _SIGNIFICANT = 25  # in twice the log-likelihood: five deviations
 _LEAST_RINGS, _RADIUS_DIGITS = 4, 2  # a smooth curve passes through any three points
 _FAR_SIDE = 1  # widths from the brightest or the weakest probe's mean, beyond which only its tail is left
@@ -61,7 +63,7 @@ def analyse_smooth_povm(experiment: Experiment, result: Result) -> Analysis:
     exposure[int(brightest**2 + _FAR_SIDE * brightest) + 1 :] = 0
     half, undetermined = _bounded(povm, reach, UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS), room)
     lower, upper = within_reach(povm, half, half * (1 - np.eye(block.dim)))
-    warnings = (*analysis.warnings, *([_alias_warning(block)] if aliased else []))
+    warnings = (*analysis.warnings, *([_alias_warning(block)] if aliased else []), *_short_probes(data.shots))
     if undetermined[:2].any():
         warnings += (
             "The probes do not determine the POVM even for one photon. Add weak probes of several means, or take more "
@@ -97,6 +99,8 @@ def _tested(analysis: Analysis, problem: SmoothProblem, shots: Array) -> Analysi
 def _reach(block: Block, evidence: Evidence, noise: float) -> Array:
     """1.96 deviations of the real or the imaginary part of each entry in the block, without positivity."""
     variances = _PRIOR_ALLOWANCE * for_all(evidence.largest, block)
+    # The probes see a far diagonal only faintly, so its signal fades long before its entries do.
+    variances[1:] = np.maximum.accumulate(variances[1:])
     step, random = LinearStep(SmoothProblem(block, noise / variances, evidence.length)), np.random.default_rng(0)
     squares = np.mean(
         [(np.abs(step.errors(_BATCH, random)) ** 2).mean(axis=1) for _ in progress(range(_BATCHES), "error bars")],
@@ -149,6 +153,15 @@ def _is_aliased(block: Block, evidence: Evidence) -> bool:
     resolved = block.design.resolved
     third, second, last = np.append([np.inf, np.inf], evidence.gains)[-3:] > _SIGNIFICANT
     return resolved < len(block.design.radial) and bool(last or (second and not third))  # a symmetry may skip some
+
+
+def _short_probes(shots: Array | None) -> list[str]:
+    if shots is None or not (short := np.flatnonzero(_FAR_FEWER_SHOTS * shots < np.median(shots))).size:
+        return []
+    return [
+        f"The probes {listed(short)}, counted from 0, have far fewer shots than the rest. All weigh alike in this fit, "
+        "so their noise spoils it and widens every error bar. Measure them again, or leave them out."
+    ]
 
 
 def _alias_warning(block: Block) -> str:
