@@ -83,6 +83,7 @@ def measured(targets: Targets) -> None:
     for name, limit in (("ibm-hanoi-10q.json", 0.9), ("ibm-hanoi-12q.json.gz", 0.93)):
         every = json.load((gzip.open if name.endswith("gz") else open)(DATA / name, "rt"))
         scores = np.mean([_held_out(every, seed) for seed in range(3)], axis=0)
+        print(name, "coverage of the held-out parities of 1, 2 and 4 qubits:", *_held_out_coverage(every).round(3))
         print(name, "(ours, theirs)", *(f"{ours:.4f}, {theirs:.4f};" for ours, theirs in scores))
         titles = "total variation, over the tensor product's", "parity error", "unfolded, sparse", "unfolded, broad"
         for title, (ours, theirs), most in zip(titles, scores, (limit, 0.9, 1.05, 1.05), strict=True):
@@ -122,6 +123,18 @@ def _held_out(every: dict[str, dict[str, int]], seed: int) -> np.ndarray:
             )
         scores.append(np.mean(distances, axis=0))
     return np.array(scores)
+
+
+def _held_out_coverage(every: dict[str, dict[str, int]]) -> np.ndarray:
+    count, random, held = len(next(iter(every))), np.random.default_rng(0), []
+    for seed in range(3):
+        states = qdt.probes.chip_states(count, seed=seed)
+        result = qdt.fit({state: every[state] for state in states})
+        for state, weight in zip(random.choice(sorted(set(every) - set(states)), 450), itertools.cycle((1, 2, 4))):
+            chosen = random.choice(count, weight, replace=False).tolist()
+            _, low, high = qdt.estimate(result, every[state], "Z" * weight, qubits=chosen)
+            held.append(low <= (-1) ** bits_of([state])[0, chosen].sum() <= high)
+    return np.asarray(np.reshape(held, (-1, 3)).mean(axis=0))
 
 
 def _broken_chain(count: int, shots: int, random: np.random.Generator) -> tuple[np.ndarray, Any, list[str]]:

@@ -19,7 +19,7 @@ from ..pipeline.bit_strings import Readout, qubit_matrices
 from ..pipeline.estimate import compatible, estimates, figure_of
 from ..pipeline.examples import example_files
 from ..pipeline.fit import fit
-from ..pipeline.unfold import by_string, counts_photons, unfold
+from ..pipeline.unfold import by_string, counts_photons, unfold, warn_of_coherences
 from ..probes import chip_states
 from ..problem.povm import diagonals
 from ..problem.result import Estimate, Result, form_of
@@ -103,6 +103,7 @@ def _unfold(options: argparse.Namespace) -> None:
     _check_outputs([options.output], [options.result, options.counts])
     result, hints = load(options.result), Hints(_hints(options, CountOptions))
     if options.qubits or result.chip:
+        warn_of_coherences(result)
         return _unfold_qubits(Readout.of(result, options.qubits), options, hints)
     detector = Detector.of(result)
     counts, account = counts_of(options.counts, detector, hints)

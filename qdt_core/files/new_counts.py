@@ -9,7 +9,7 @@ import numpy as np
 from ..problem.chip import merged
 from ..problem.experiment import SUM_TOLERANCE
 from ..problem.observations import is_whole
-from ..support.checks import Array, InputError, check_array, check_nonnegative, check_size, densify, warn
+from ..support.checks import MAX_QUBITS, Array, InputError, check_array, check_nonnegative, check_size, densify, warn
 from .formats.content import content_of, is_path
 from .formats.objects import Arrays, Keyed, is_sequence, text_of
 from .formats.source import naming
@@ -40,6 +40,8 @@ def read_counts(path: Any, detector: Any, **options: Unpack[CountOptions]) -> Ar
     `path` is a file, or the same data as a Python object. The options are `columns`, `shots`, `pulse_rate`,
     `qubit_zero` and `key_base`; see docs/files.md.
     """
+    if (chip := getattr(detector, "chip", None)) and chip.qubits > MAX_QUBITS:
+        raise InputError("So many qubits have no row of all outcomes. Give the counts straight to unfold or estimate.")
     counts, account = counts_of(path, Detector.of(detector), Hints(options, CountOptions))
     warn_of_guess(account, counts)
     return counts

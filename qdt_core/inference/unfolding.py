@@ -83,6 +83,11 @@ def are_frequencies(counts: Array) -> bool:
     return bool(counts.sum() <= 2)
 
 
+def require_counts(counts: Array) -> None:
+    if are_frequencies(counts):
+        raise InputError("Intervals need counts, and these are frequencies. Multiply them by the number of shots.")
+
+
 def usable(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
     """The columns of Π and the frequencies of the outcomes that came; and how near the maximum is near enough."""
     if not counts.any():

@@ -13,7 +13,7 @@ from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, strings_of
 from ..inference.qubits import parity, unfolding
 from ..inference.qubits.merit import are_blind
-from ..inference.unfolding import are_frequencies, most_likely
+from ..inference.unfolding import are_frequencies, most_likely, require_counts
 from ..metrics import marginal
 from ..problem.chip import Chip, every_string, values_of
 from ..problem.povm import diagonals, physical_povm
@@ -48,6 +48,7 @@ class Readout:
 
     matrix: the assignment matrix, unless the chip is too wide.
     shots: those of each of its rows, if it was measured.
+    coherences: what a full POVM has off its diagonals.
     """
 
     detector: Detector
@@ -55,6 +56,7 @@ class Readout:
     chip: Chip | None
     matrix: Array | None
     shots: Array | None
+    coherences: Array | None = None
 
     @classmethod
     def of(cls, source: Any, qubits: Sequence[int] | None) -> "Readout":
@@ -69,15 +71,13 @@ class Readout:
         )
         if len(set(wanted)) < len(wanted):
             raise InputError("qubits must be distinct.")
-        matrix = None if chip and count > MAX_QUBITS else diagonals(physical_povm(source))
+        if chip and count > MAX_QUBITS:
+            return cls(detector, wanted, chip, None, None)
+        povm = physical_povm(source)
         shots = source.analysis.shots if isinstance(source, Result) and source.analysis else None
-        return cls(
-            detector,
-            wanted,
-            chip,
-            matrix,
-            None if shots is None else np.full(2 ** min(count, MAX_QUBITS), 1 / np.mean(1 / shots)),
-        )
+        shots = None if shots is None else np.full(2**count, 1 / np.mean(1 / shots))
+        coherences = povm * (1 - np.eye(povm.shape[1])) if povm.ndim == 3 else None
+        return cls(detector, wanted, chip, diagonals(povm), shots, coherences)
 
     @property
     def count(self) -> int:
@@ -134,9 +134,16 @@ class Readout:
         chip = self.chip.restricted(kept, np.zeros(self.count)) if self.chip else None
         matrix = None if self.matrix is None else marginal(self.matrix, kept.tolist(), others="zero")
         shots = None if self.shots is None else self.shots[:size]
-        return Readout(replace(self.detector, shape=(size, size)), np.argsort(order), chip, matrix, shots), bits[
-            :, order
-        ]
+        detector = replace(self.detector, shape=(size, size))
+        return Readout(detector, np.argsort(order), chip, matrix, shots, self._coherences_of(kept)), bits[:, order]
+
+    def _coherences_of(self, kept: Array) -> Array | None:
+        """Among the states in which only these qubits are not 0, and summed over what the others read."""
+        if self.coherences is None:
+            return None
+        states = every_string(len(kept)) @ (1 << kept)
+        outcomes = values_of(every_string(self.count)[:, kept])
+        return np.tensordot(np.eye(len(states))[:, outcomes], self.coherences[:, states][:, :, states], 1)
 
     def unfold(self, bits: Array, counts: Array) -> Strings:
         unfolding.warn_of_blind(self.rates()[self.wanted], self.wanted)
@@ -160,8 +167,7 @@ class Readout:
                 f"quantity must have one letter for each of {len(self.wanted)} qubits, not {len(quantity)}. To name "
                 "the qubits that it is for, give --qubits (in Python, qubits=…)."
             )
-        if are_frequencies(counts):
-            raise InputError("Intervals need counts, and these are frequencies without shots.")
+        require_counts(counts)
         seen, bits = self._seen_by(bits)
         is_z = np.zeros(seen.count, bool)
         is_z[seen.wanted] = [letter == "Z" for letter in quantity[::-1]]
@@ -175,4 +181,4 @@ class Readout:
             return parity.of_chip(seen.chip, bits, counts, is_z, seen.matrix)
         assert seen.matrix is not None
         row = np.bincount(values_of(bits), counts, len(seen.matrix))
-        return parity.of_matrix(seen.matrix, seen.shots, row, is_z, is_blind)
+        return parity.of_matrix(seen.matrix, seen.shots, row, is_z, is_blind, seen.coherences)

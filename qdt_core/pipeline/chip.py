@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..inference.qubits.chip_analysis import analyse_chip
-from ..inference.qubits.links import correlation_scores, covariances, fit_links
+from ..inference.qubits.links import Shots, chip_of, correlation_scores, covariances, fit_links
+from ..inference.qubits.misfit import misfit_of
 from ..methods import Auto
 from ..problem.chip import PreparedStates, Records
 from ..problem.result import Result
@@ -31,8 +32,11 @@ def solve_chip(probes: PreparedStates, records: Any, request: Request, began: fl
     with one_thread():
         nothing = np.zeros((2, states.shape[1], states.shape[1]))
         pairs = (nothing, nothing) if records.errors is None else covariances(states, records)
-        chip, fits = fit_links(states, records, correlation_scores(*pairs))
-        analysis = analyse_chip(states, records, chip, fits, pairs)
+        calibration = Shots(states, records)
+        fits = fit_links(calibration, correlation_scores(*pairs))
+        misfit = misfit_of(calibration, fits)
+        chip = chip_of(fits, np.sum(misfit, axis=0))
+        analysis = analyse_chip(states, records, chip, fits, pairs, misfit)
     shots, left = float(records.trials.max(axis=1).mean()), sum(fit.decrement for fit in fits)
     converged = bool(left < _SETTLED_NATS)
     return Result(

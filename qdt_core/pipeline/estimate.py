@@ -10,7 +10,7 @@ from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, warn_of_guess
 from ..inference.photons import common_scale
 from ..inference.photons.light_bounds import Compatible, calibration_variances
-from ..inference.unfolding import MOST_ROWS, are_frequencies
+from ..inference.unfolding import MOST_ROWS, require_counts
 from ..problem.povm import diagonals, physical_povm
 from ..problem.result import Estimate, Result
 from ..support.checks import Array, InputError
@@ -81,8 +81,7 @@ def compatible(source: Any, counts: Array, distribution: Array) -> Compatible:
         raise InputError(_NOT_LIGHT)
     if len(matrix) > MOST_ROWS:
         raise InputError(f"Intervals for light need M ≤ {MOST_ROWS}, but this POVM has {len(matrix)} rows.")
-    if are_frequencies(counts):
-        raise InputError("Intervals need counts, and these are frequencies without shots.")
+    require_counts(counts)
     variances = calibration_variances(source, distribution) if isinstance(source, Result) else np.zeros(len(counts))
     return Compatible(matrix, counts, variances, distribution)
 

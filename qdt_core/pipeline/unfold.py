@@ -18,6 +18,8 @@ from ..problem.result import Result
 from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
 from .bit_strings import Readout, is_readout
 
+_LEAST_COHERENCE = 0.01  # a smaller entry off the diagonal matters less than a typical readout error
+
 
 def unfold(
     result: Result | Any,
@@ -46,6 +48,7 @@ def unfold(
     0.5
     """
     hints = Hints(options, KeyOptions)
+    warn_of_coherences(result)
     if qubits is not None or getattr(result, "chip", None):
         return _of_qubits(Readout.of(result, qubits), counts, hints)
     matrix = diagonals(physical_povm(result))
@@ -92,16 +95,29 @@ def counts_photons(source: Any, matrix: Array) -> bool:
     return is_of_light or (len(matrix) > matrix.shape[1] and Detector.of(source).state_names(False) is None)
 
 
+def warn_of_coherences(source: Any) -> None:
+    """Only the diagonal of a full POVM is used. For qubits, that is worth a warning if the rest is clearly there."""
+    if not isinstance(source, Result) or source.povm.ndim < 3:
+        return
+    if source.settings.get("coherent"):
+        warn(
+            "This detector may be sensitive to the phase, and only the diagonal of its POVM is used. So the result "
+            "holds only for light whose phase is random, or was averaged over."
+        )
+    elif (analysis := source.analysis) and analysis.lower is not None and analysis.upper is not None:
+        sizes = np.abs(source.povm) * (1 - np.eye(source.povm.shape[1]))
+        if (sizes > np.maximum(np.abs(analysis.upper - analysis.lower), _LEAST_COHERENCE)).any():
+            warn(
+                f"This POVM has entries of up to {sizes.max():.2g} off its diagonal, and only the diagonal is used. "
+                "So the result for a superposition can be off by as much or more. `estimate` allows for that."
+            )
+
+
 def _distributions(source: Any, matrix: Array, table: Array, regularise: bool) -> Array:
     is_light = counts_photons(source, matrix)
     if isinstance(source, Result) and is_readout(source):
         readout = Readout.of(source, None)
         warn_of_blind(readout.rates(), readout.wanted)
-    if isinstance(source, Result) and source.settings.get("coherent"):
-        warn(
-            "This detector may be sensitive to the phase, and only the diagonal of its POVM is used. So the result "
-            "holds only for light whose phase is random, or was averaged over."
-        )
     if regularise and is_light:
         analysis = source.analysis if isinstance(source, Result) else None
         shots = np.inf if analysis is None or analysis.shots is None else float(analysis.shots.mean())

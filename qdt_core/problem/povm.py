@@ -1,5 +1,6 @@
 """The two forms of a POVM: M×N for its diagonals, and N×M×M for its matrices."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ _FAR_WORSE = 5  # times: the sums of rounded entries do not differ so much by ch
 
 def as_povm(source: Any, name: str = "povm") -> Array:
     """The POVM of a result, or an array in either form."""
+    if isinstance(source, str | os.PathLike):
+        raise InputError(f"{name} must be a result or an array, and not a file's name. Open that with qdt.load.")
     if isinstance(source, Result) and source.chip and not source.povm.size:
         raise InputError(
             f"A chip of {source.chip.qubits} qubits has no matrix that could be held. Use qdt.estimate, qdt.unfold or "

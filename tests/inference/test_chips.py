@@ -258,3 +258,75 @@ def test_keys_that_fit_both_widths_are_refused():
 def test_the_summary_of_a_chip_comes_as_json(capsys):
     assert main(["fit", str(CASES / "two-circuits.json"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["converged"] is True
+
+
+@quietly
+@pytest.mark.parametrize(("seed", "is_large"), [(0, True), (14, False)], ids=["two partners", "a partner's partner"])
+def test_three_qubits_that_err_together_are_covered(seed, is_large):
+    chip, random = SimulatedChip.typical(8, seed=seed), np.random.default_rng(seed)
+    chip.together[0, 1, 2] = 0.02
+    result = qdt.fit(chip.calibrate(qdt.probes.chip_states(8, 100, seed=seed), 1000, random))
+    assert ("qubits 2 come together" in " ".join(result.analysis.warnings)) == is_large
+    counts = chip.read(np.zeros((50_000, 8), bool), random)
+    _, low, high = qdt.estimate(result, counts, "ZZZ", qubits=[0, 1, 2])
+    assert low < 1 < high
+    assert np.ptp(qdt.estimate(result, counts, "Z", qubits=[5])[1:]) < (high - low) / 2
+
+
+def test_many_weak_links_are_named_and_covered():
+    chip, random = SimulatedChip.typical(40), np.random.default_rng(0)
+    chip.crosstalk = {(source, 0): 0.001 for source in range(1, 40)}
+    with pytest.warns(qdt.TomographyWarning, match="qubits 0 change with the number of 1s"):
+        result = qdt.fit(calibrated(chip))
+    for bit in (False, True):
+        _, low, high = qdt.estimate(result, chip.read(np.full((20_000, 40), bit), random), "Z", qubits=[0])
+        assert low < 1 - 2 * bit < high
+
+
+@quietly
+def test_the_intervals_of_a_measured_chip_cover_the_states_held_out():
+    every, states = json.loads(measured("ibm-hanoi-10q.json").read_text()), qdt.probes.chip_states(10)
+    result, held = qdt.fit({state: every[state] for state in states}), []
+    for place, state in enumerate(sorted(set(every) - set(states))[::4]):
+        pair = [place % 10, (place + 1) % 10]
+        _, low, high = qdt.estimate(result, every[state], "ZZ", qubits=pair)
+        held.append(low < (-1) ** bits_of([state])[0, pair].sum() < high)
+    assert np.mean(held) > 0.87
+
+
+def test_the_coherences_of_a_tilted_readout_widen_the_interval_and_are_named(tmp_path, capsys):
+    cosine, sine = np.cos(0.1), np.sin(0.1)
+    axes = [np.outer(each, each) for each in ([cosine, sine], [-sine, cosine])]
+    povm, probes = np.array([np.kron(np.diag(bit), axis) for bit in np.eye(2) for axis in axes]), qdt.probes.pauli(2)
+    rows = qdt.simulate(probes, povm, shots=10**5)
+    result = qdt.analyse(probes, rows, qdt.reconstruct(probes, rows))
+    plus = {"00": round(5e4 * (cosine + sine) ** 2), "01": round(5e4 * (cosine - sine) ** 2)}
+    _, low, high = qdt.estimate(result, plus, "Z", qubits=[0])
+    assert low < 0 < high
+    assert np.ptp(qdt.estimate(result, plus, "Z", qubits=[1])[1:]) < 0.05
+    with pytest.warns(qdt.TomographyWarning, match="off its diagonal"):
+        qdt.unfold(result, plus)
+    qdt.save(result, saved := str(tmp_path / "tilted.npz"))
+    (tmp_path / "plus.json").write_text(json.dumps(plus))
+    assert main(["unfold", saved, str(tmp_path / "plus.json"), "--qubits", "0"]) == 0
+    assert "off its diagonal" in capsys.readouterr().err
+
+
+def test_a_circuit_that_prepared_another_state_is_named():
+    matrix = independent(*[(0.02, 0.05)] * 4)
+    matrix[0b0110] = matrix[0b0100]
+    assert "0110 as 0100" in complete(matrix, 2000).analysis.warnings[0]
+
+
+def test_a_strong_correlation_is_no_disagreement():
+    chip, random = SimulatedChip.typical(20), np.random.default_rng(0)
+    chip.together[4, 5] = 0.05
+    found = qdt.unfold(qdt.fit(calibrated(chip)), chip.read(ghz(20, 50_000, random), random))
+    assert found["0" * 20] + found["1" * 20] > 0.97
+
+
+def test_a_wide_chip_has_no_row_of_counts_and_a_name_is_no_result():
+    with pytest.raises(qdt.InputError, match="straight to unfold"):
+        qdt.read_counts({"0" * 40: 10}, wide()[1])
+    with pytest.raises(qdt.InputError, match=r"qdt\.load"):
+        qdt.unfold("chip.npz", {"00": 10})

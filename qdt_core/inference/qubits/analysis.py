@@ -10,11 +10,13 @@ import numpy as np
 from ...problem.experiment import Experiment
 from ...problem.result import Analysis
 from ...support.checks import Array
+from ...support.words import listed
 from ..intervals import wilson
 from ..scatter import NO_SHOTS, with_goodness
 from .merit import is_readout, level_figures, readout_figures, unusable_qubits
 
 _ROWS_AT_ONCE = 16  # so that the work space stays small beside a POVM of many qubits
+_MISTAKEN = 10  # times as often as itself must a state be read as one other. Chance hardly ever does that
 
 
 def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
@@ -25,7 +27,8 @@ def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
     figures = readout_figures(povm, shots) if readout else level_figures(povm, shots, experiment.labels)
     analysis = Analysis(kind="qubits" if readout else "general", figures=figures, shots=data.shots)
     if readout:
-        analysis = replace(analysis, warnings=tuple(unusable_qubits(figures, len(povm).bit_length() - 1)))
+        texts = unusable_qubits(figures, len(povm).bit_length() - 1) or _mistaken_states(povm)
+        analysis = replace(analysis, warnings=tuple(texts))
     if shots is None:
         return replace(analysis, warnings=(*analysis.warnings, NO_SHOTS.format("there are no error bars")))
     lower, upper = np.empty_like(povm), np.empty_like(povm)
@@ -36,3 +39,16 @@ def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
     if len(probes) == probes.dim:  # no state was prepared twice, so the fit is the data itself
         return analysis
     return with_goodness(analysis, data, povm[probes.basis_states], povm.size - len(povm))
+
+
+def _mistaken_states(matrix: Array) -> list[str]:
+    """Where no qubit is at fault, a state that is read as another points to its circuit."""
+    width, likeliest = len(matrix).bit_length() - 1, matrix.max(axis=1)
+    states = np.flatnonzero((likeliest > _MISTAKEN * matrix.diagonal()) & (likeliest > 1 / 2))
+    if not states.size:
+        return []
+    pairs = listed(f"{state:0{width}b} as {matrix[state].argmax():0{width}b}" for state in states)
+    return [
+        f"Some states are mostly read as another, with qubit 0 rightmost: {pairs}. Check that their circuits prepared "
+        "them. The matrix may be nearly singular, and corrections by it far off."
+    ]

@@ -14,15 +14,17 @@ from ..intervals import Z, wilson
 from ..scatter import is_overdispersed
 from .links import LEAST_CIRCUITS, MOST_PARENTS, QubitFit, correlation_scores, threshold
 from .merit import normal_estimate, unusable_qubits
+from .misfit import Misfit
 
 _OPEN = Estimate(0.0, -1.0, 1.0)
 _NEARLY_COMPLETE = 0.9  # of the basis states. Nobody leaves out so few on purpose
 _SLOW = 0.3  # of the switches of a shuffled bit. One that switches less often keeps step with the clock
+_NOTICEABLE = 0.01  # of the shots. A smaller misfit only widens the intervals: it moves a parity by about 0.01 at most
 _LEAST_DEVIATION = 1e-6  # for a qubit that is never misread, whose correlations are then zero
 
 
 def analyse_chip(
-    states: Array, records: Records, chip: Chip, fits: list[QubitFit], pairs: tuple[Array, Array]
+    states: Array, records: Records, chip: Chip, fits: list[QubitFit], pairs: tuple[Array, Array], misfit: Misfit
 ) -> Analysis:
     """`pairs` are the `covariances` of the errors."""
     statistic, freedom = sum(fit.statistic for fit in fits), sum(fit.freedom for fit in fits)
@@ -32,6 +34,7 @@ def analyse_chip(
         *unusable_qubits(figures, chip.qubits),
         *_blind_spots(states, records, fits, pairs),
         *_drift(states, fits),
+        *_left_out(misfit),
     ]
     if is_overdispersed(ratio, chance):
         worst = np.argsort([-fit.dispersion for fit in fits])[:3]
@@ -145,6 +148,19 @@ def _blind_spots(states: Array, records: Records, fits: list[QubitFit], pairs: t
             f"The qubits {listed(crowded)} may have more than the {MOST_PARENTS} links that the model can hold."
         )
     return texts
+
+
+def _left_out(misfit: Misfit) -> list[str]:
+    kinds = {
+        "change with the number of 1s on the chip, as from many weak links": misfit.load,
+        "come together with others in a way that pairs of qubits do not explain": misfit.joint,
+    }
+    return [
+        f"The errors of the qubits {listed(marked)} {kind}. The model leaves that out, so their corrected values can "
+        "be biased. The intervals of `estimate` are widened to match."
+        for kind, variances in kinds.items()
+        if (marked := np.flatnonzero(Z * np.sqrt(variances) > _NOTICEABLE)).size
+    ]
 
 
 def _drift(states: Array, fits: list[QubitFit]) -> list[str]:

@@ -4,6 +4,7 @@ A cheap score picks the next candidate among all the other qubits. It is kept if
 chance would give, with the scatter between circuits allowed for. See "Finding the links" in book/chips.md.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,19 +75,47 @@ def correlation_scores(excess: Array, variances: Array) -> Array:
     return np.triu((excess**2 / (variances + 1)).sum(axis=0), 1)
 
 
-class _Search:
-    def __init__(self, states: Array, records: Records, scores: Array) -> None:
-        self.states, self.records, self.scores, self.qubits = states, records, scores, states.shape[1]
-        self.columns = None if records.errors is None else records.errors.tocsc()
-        self.values = states.astype(float)
+class Cells(NamedTuple):
+    """One qubit's shots, grouped by their circuit and by the `errors` of its partners.
 
-    def _cells(self, qubit: int, partners: list[int]) -> tuple[Array, Array, Array, Array]:
-        """The shots, grouped by circuit and the partners' errors: the circuit, those, the trials, and own errors."""
+    design: what its weights multiply.    own_bits: what it holds.    trials, wrong: the shots, and its own errors.
+    """
+
+    circuits: Array
+    errors: Array
+    design: Array
+    own_bits: Array
+    trials: Array
+    wrong: Array
+
+
+class Shots:
+    """A calibration, arranged for the regressions."""
+
+    def __init__(self, states: Array, records: Records) -> None:
+        self.states, self.records, self.values = states, records, states.astype(float)
+        self._columns = None if records.errors is None else records.errors.tocsc()
+
+    def cells(self, qubit: int, parents: list[int], others: Sequence[int] = ()) -> Cells:
+        """`parents` is in rising order, so the bits come before the errors.
+
+        The errors of the qubits in `others` split the cells further, but are no part of the design.
+        """
+        count = self.states.shape[1]
+        sources = [parent for parent in parents if parent < count]
+        partners = [parent - count for parent in parents[len(sources) :]]
+        circuits, errors, trials, wrong = self._grouped(qubit, [*partners, *others])
+        bits, held = self.values[:, sources][circuits], self.values[:, partners][circuits]
+        causes = errors[:, : len(partners)]
+        design = np.column_stack([np.ones(len(circuits)), bits, causes * (1 - held), causes * held])
+        return Cells(circuits, errors, design, self.states[circuits, qubit], trials, wrong)
+
+    def _grouped(self, qubit: int, partners: list[int]) -> tuple[Array, Array, Array, Array]:
         records, count = self.records, len(self.states)
         if not partners:
             return np.arange(count), np.empty((count, 0)), records.trials[:, qubit], records.wrong[:, qubit]
-        assert self.columns is not None and records.circuits is not None and records.counts is not None
-        rows = [self.columns.indices[slice(*self.columns.indptr[each : each + 2])] for each in (qubit, *partners)]
+        assert self._columns is not None and records.circuits is not None and records.counts is not None
+        rows = [self._columns.indices[slice(*self._columns.indptr[each : each + 2])] for each in (qubit, *partners)]
         cells = records.circuits << len(partners)
         for place, marked in enumerate(rows[1:]):
             cells[marked] += 1 << place
@@ -94,14 +123,16 @@ class _Search:
         wrong, used = np.bincount(cells[rows[0]], records.counts[rows[0]], len(trials)), np.flatnonzero(trials)
         return used >> len(partners), (used[:, None] >> np.arange(len(partners))) & 1, trials[used], wrong[used]
 
+
+class _Search:
+    def __init__(self, shots: Shots, scores: Array) -> None:
+        self.shots, self.scores, self.qubits = shots, scores, shots.states.shape[1]
+        self.states, self.records, self.values = shots.states, shots.records, shots.values
+
     def fit(self, qubit: int, parents: list[int]) -> QubitFit:
-        """`parents` is in rising order, so the bits come before the errors."""
         sources = [parent for parent in parents if parent < self.qubits]
-        partners = [parent - self.qubits for parent in parents[len(sources) :]]
-        circuits, errors, trials, wrong = self._cells(qubit, partners)
-        bits, held = self.values[:, sources][circuits], self.values[:, partners][circuits]
-        design = np.column_stack([np.ones(len(circuits)), bits, errors * (1 - held), errors * held])
-        halves = [self.states[circuits, qubit] == bit for bit in (False, True)]
+        circuits, _, design, own_bits, trials, wrong = self.shots.cells(qubit, parents)
+        halves = [~own_bits, own_bits]
         fits = [_regression(design[half], trials[half], wrong[half]) for half in halves]
         weights, covariance, costs, decrements = map(np.array, zip(*fits, strict=True))
         chances = chance_at((design * weights[halves[1].astype(int)]).sum(axis=1))
@@ -179,10 +210,14 @@ def _regression(design: Array, trials: Array, wrong: Array) -> tuple[Array, Arra
     return weights, covariance, float(cost), decrement
 
 
-def fit_links(states: Array, records: Records, scores: Array) -> tuple[Chip, list[QubitFit]]:
+def fit_links(shots: Shots, scores: Array) -> list[QubitFit]:
     """`scores` are the `correlation_scores`."""
-    search = _Search(states, records, scores)
-    fits = [search.best(qubit) for qubit in progress(range(states.shape[1]), "qubits")]
+    search = _Search(shots, scores)
+    return [search.best(qubit) for qubit in progress(range(search.qubits), "qubits")]
+
+
+def chip_of(fits: list[QubitFit], misfits: Array) -> Chip:
+    """`misfits` are variances, one for each qubit, that its first weights get beyond those of the fit."""
     most, count = max(fit.weights.shape[1] for fit in fits) - 1, len(fits)
     spare = [most + 1 - fit.weights.shape[1] for fit in fits]
     pairs = list(zip(fits, spare, strict=True))
@@ -199,4 +234,5 @@ def fit_links(states: Array, records: Records, scores: Array) -> tuple[Chip, lis
             [fit.dispersion * np.pad(fit.covariance, ((0, 0), (0, more), (0, more))) for fit, more in pairs]
         ),
     )
-    return chip, fits
+    chip.covariance[:, :, 0, 0] += misfits[:, None]
+    return chip

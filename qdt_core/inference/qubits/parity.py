@@ -46,10 +46,13 @@ def _estimate(values: Array, counts: Array, variance: float, bias: float = 0) ->
     return Estimate(float(np.clip(mean, -1, 1)), -1.0, 1.0)
 
 
-def of_matrix(matrix: Array, shots: Array | None, counts: Array, is_z: Array, is_blind: Array) -> Estimate:
+def of_matrix(
+    matrix: Array, shots: Array | None, counts: Array, is_z: Array, is_blind: Array, coherences: Array | None
+) -> Estimate:
     """For a measured matrix, each row of which is a sample of so many `shots`; None if it is exact.
 
     Blind qubits would leave it singular, so they are averaged over. The interval allows for their worst state.
+    It does the same for the `coherences` of a full POVM, N×M×M, which bias the value of a superposition.
     """
     strings = every_string(len(is_z))
     seen, unseen = values_of(strings[:, ~is_blind]), values_of(strings[:, is_blind])
@@ -63,6 +66,8 @@ def of_matrix(matrix: Array, shots: Array | None, counts: Array, is_z: Array, is
         spread = (matrix @ values**2 - means**2).clip(0) + SPARE_EVENTS * _FLIP**2 / shots
         variance = float(weights**2 @ (spread / shots))
     bias = np.abs(np.bincount(unseen, weights * (means - _signs(is_z)))).max() * alike[0]
+    if coherences is not None:
+        bias += np.abs(np.linalg.eigvalsh(np.tensordot(values, coherences, 1))).max()
     return _estimate(values, counts, variance, bias)
 
 

@@ -7,7 +7,7 @@ from ...solvers.diagonal.projected_gradient import project
 from ...support.checks import Array, warn
 from ...support.words import listed
 from .merit import are_blind
-from .parity import clusters
+from .parity import clusters, of_chip
 from .peaks import unfold_strings
 
 LARGEST_VECTOR = 16  # qubits. Up to here, all 65,536 strings are held, and the inverse is applied exactly
@@ -62,16 +62,21 @@ def _check(chip: Chip, names: Array, bits: Array, counts: Array, strings: Array,
         )
     rates = chip.rates(counts @ bits / shots)
     contrast = np.where(are_blind(rates), np.inf, 1 - rates.sum(axis=1))
-    unbiased = (1 - 2 * bits.astype(np.float32) + (rates[:, 0] - rates[:, 1]).astype(np.float32)) / contrast.astype(
-        np.float32
-    )
+    offsets = (rates[:, 0] - rates[:, 1]).astype(np.float32)
+    unbiased = (1 - 2 * bits.astype(np.float32) + offsets) / contrast.astype(np.float32)
     ours, worst = 1 - 2 * strings.astype(np.float32), np.zeros(chip.qubits)
     weights, chances = (counts / shots).astype(np.float32), chances.astype(np.float32)
-    singles = weights @ unbiased - chances @ ours, 1 / np.abs(contrast)
-    doubles = weights @ (unbiased[:, 1:] * unbiased[:, :-1]) - chances @ (ours[:, 1:] * ours[:, :-1])
-    for differences, gains in (singles, (doubles, singles[1][1:] * singles[1][:-1])):
-        is_clear = (gains > 0) & (np.abs(differences) > np.maximum(_NOTICEABLY, _CLEARLY * gains / np.sqrt(shots)))
-        worst[: len(gains)] = np.maximum(worst[: len(gains)], is_clear * np.abs(differences))
+    singles = weights @ unbiased, chances @ ours
+    doubles = weights @ (unbiased[:, 1:] * unbiased[:, :-1]), chances @ (ours[:, 1:] * ours[:, :-1])
+    gains = 1 / np.abs(contrast)
+    for span, (values, found), gain in ((1, singles, gains), (2, doubles, gains[1:] * gains[:-1])):
+        allowed = np.where(gain > 0, np.maximum(_NOTICEABLY, _CLEARLY * gain / np.sqrt(shots)), np.inf)
+        for first in np.flatnonzero(np.abs(values - found) > allowed):
+            is_z = np.isin(np.arange(chip.qubits), range(first, first + span))
+            if (chip.parents[is_z] >= 0).any():  # the quick values take the qubits to be independent
+                values[first] = of_chip(chip, bits, counts, is_z, None).value
+            if (difference := abs(values[first] - found[first])) > allowed[first]:
+                worst[first] = max(worst[first], difference)
     if worst.any():
         warn(
             f"The distribution disagrees with the unbiased ⟨Z⟩ or ⟨ZZ⟩ at the qubits {listed(names[worst > 0])}, by up "
