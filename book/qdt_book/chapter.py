@@ -65,7 +65,7 @@ class Chapter:
 
     def finish(self) -> None:
         """Say which rows were stored, and hand all rows on to the verdicts."""
-        if self.save:
+        if self.save and (self.rows or self.stored):
             store.write(store.MEASUREMENTS / f"{self.name}.csv", self.rows)
         if folder := os.environ.get(RESULTS_VARIABLE):
             store.write(Path(folder) / f"{self.name}.csv", self.rows)
