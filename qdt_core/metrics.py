@@ -11,7 +11,16 @@ from .inference.photons import subspace
 from .problem.experiment import Experiment
 from .problem.losses import LOSSES
 from .problem.penalties import DIAGONALS, Penalty
-from .problem.povm import as_povm, diagonals, for_probes, matrices, outcome_count, physical_povm, refuse_transposed
+from .problem.povm import (
+    as_povm,
+    diagonals,
+    for_probes,
+    matrices,
+    off_diagonals,
+    outcome_count,
+    physical_povm,
+    refuse_transposed,
+)
 from .problem.problems import DiagonalProblem
 from .support.checks import Array, InputError, check_choice, check_integer, check_number, warn
 from .support.floats import TINY
@@ -82,7 +91,7 @@ def off_diagonality(povm: ArrayLike) -> Array:
     elements = as_povm(povm)
     if elements.ndim == 2:
         return np.zeros(elements.shape[1])
-    outside = np.linalg.norm(elements * (1 - np.eye(elements.shape[1])), axis=(1, 2))
+    outside = np.linalg.norm(off_diagonals(elements), axis=(1, 2))
     return outside / np.maximum(np.linalg.norm(elements, axis=(1, 2)), TINY)
 
 

@@ -9,8 +9,18 @@ import numpy as np
 from ..problem.chip import merged
 from ..problem.experiment import SUM_TOLERANCE
 from ..problem.observations import is_whole
-from ..support.checks import MAX_QUBITS, Array, InputError, check_array, check_nonnegative, check_size, densify, warn
-from .formats.content import content_of, is_path
+from ..support.checks import (
+    MAX_QUBITS,
+    Array,
+    InputError,
+    check_array,
+    check_nonnegative,
+    check_size,
+    densify,
+    is_path,
+    warn,
+)
+from .formats.content import content_of
 from .formats.objects import Arrays, Keyed, is_sequence, text_of
 from .formats.source import naming
 from .formats.table import Table

@@ -9,10 +9,10 @@ import numpy as np
 from .. import probes as probe_sets
 from ..problem.chip import PreparedStates, Records
 from ..problem.probe_sets import DiagonalProbes, Labels, Probes, as_probes
-from ..support.checks import Array, InputError, check_size
+from ..support.checks import Array, InputError, check_size, is_path
 from ..support.words import counted
 from .formats import arrays
-from .formats.content import content_of, is_path
+from .formats.content import content_of
 from .formats.objects import Arrays, Content, Keyed
 from .formats.source import naming
 from .formats.table import Table

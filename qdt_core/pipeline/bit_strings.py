@@ -16,7 +16,7 @@ from ..inference.qubits.merit import are_blind
 from ..inference.unfolding import are_frequencies, most_likely, require_counts
 from ..metrics import marginal
 from ..problem.chip import Chip, every_string, values_of
-from ..problem.povm import diagonals, physical_povm
+from ..problem.povm import diagonals, off_diagonals, physical_povm
 from ..problem.result import Estimate, Result
 from ..support.checks import MAX_QUBITS, Array, InputError, check_integer, warn
 from ..support.words import listed
@@ -76,7 +76,7 @@ class Readout:
         povm = physical_povm(source)
         shots = source.analysis.shots if isinstance(source, Result) and source.analysis else None
         shots = None if shots is None else np.full(2**count, 1 / np.mean(1 / shots))
-        coherences = povm * (1 - np.eye(povm.shape[1])) if povm.ndim == 3 else None
+        coherences = off_diagonals(povm) if povm.ndim == 3 else None
         return cls(detector, wanted, chip, diagonals(povm), shots, coherences)
 
     @property

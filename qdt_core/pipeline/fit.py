@@ -6,7 +6,6 @@ import time
 from dataclasses import replace
 from typing import Any, Unpack
 
-from ..files.formats.content import is_path
 from ..files.hints import Hints, Options
 from ..files.reading import reading_of
 from ..inference.analysis import analysis_of
@@ -16,7 +15,7 @@ from ..methods import Method
 from ..problem.chip import PreparedStates
 from ..problem.experiment import Experiment
 from ..problem.result import Result
-from ..support.checks import InputError, check_choice, check_number, warn
+from ..support.checks import InputError, check_choice, check_number, is_path, warn
 from .analyse import analyse
 from .chip import solve_chip
 from .request import Request

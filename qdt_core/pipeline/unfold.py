@@ -13,7 +13,7 @@ from ..inference.photons.light import regularised
 from ..inference.qubits.unfolding import LARGEST_VECTOR, warn_of_blind
 from ..inference.unfolding import most_likely, warn_of_misfit, warn_of_saturation
 from ..problem.chip import labels_of
-from ..problem.povm import diagonals, physical_povm
+from ..problem.povm import diagonals, off_diagonals, physical_povm
 from ..problem.result import Result
 from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
 from .bit_strings import Readout, is_readout
@@ -105,7 +105,7 @@ def warn_of_coherences(source: Any) -> None:
             "holds only for light whose phase is random, or was averaged over."
         )
     elif (analysis := source.analysis) and analysis.lower is not None and analysis.upper is not None:
-        sizes = np.abs(source.povm) * (1 - np.eye(source.povm.shape[1]))
+        sizes = np.abs(off_diagonals(source.povm))
         if (sizes > np.maximum(np.abs(analysis.upper - analysis.lower), _LEAST_COHERENCE)).any():
             warn(
                 f"This POVM has entries of up to {sizes.max():.2g} off its diagonal, and only the diagonal is used. "
@@ -114,19 +114,19 @@ def warn_of_coherences(source: Any) -> None:
 
 
 def _distributions(source: Any, matrix: Array, table: Array, regularise: bool) -> Array:
-    is_light = counts_photons(source, matrix)
+    is_light, rows = counts_photons(source, matrix), np.atleast_2d(table)
     if isinstance(source, Result) and is_readout(source):
         readout = Readout.of(source, None)
         warn_of_blind(readout.rates(), readout.wanted)
     if regularise and is_light:
         analysis = source.analysis if isinstance(source, Result) else None
         shots = np.inf if analysis is None or analysis.shots is None else float(analysis.shots.mean())
-        distributions = np.array([regularised(matrix, row, shots) for row in np.atleast_2d(table)])
+        distributions = np.array([regularised(matrix, row, shots) for row in rows])
     else:
-        distributions = np.array([most_likely(matrix, row) for row in np.atleast_2d(table)])
-    warn_of_saturation(matrix, np.atleast_2d(table), distributions, is_light)
+        distributions = np.array([most_likely(matrix, row) for row in rows])
+    warn_of_saturation(matrix, rows, distributions, is_light)
     if is_light:
-        warn_of_misfit(matrix, np.atleast_2d(table), distributions)
+        warn_of_misfit(matrix, rows, distributions)
     return distributions if table.ndim == 2 else distributions[0]
 
 

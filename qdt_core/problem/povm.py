@@ -1,11 +1,10 @@
 """The two forms of a POVM: M×N for its diagonals, and N×M×M for its matrices."""
 
-import os
 from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, InputError, check_array, check_label_order
+from ..support.checks import Array, InputError, check_array, check_label_order, is_path
 from .experiment import SUM_TOLERANCE
 from .probe_sets import DiagonalProbes, Probes
 from .result import Result
@@ -16,7 +15,7 @@ _FAR_WORSE = 5  # times: the sums of rounded entries do not differ so much by ch
 
 def as_povm(source: Any, name: str = "povm") -> Array:
     """The POVM of a result, or an array in either form."""
-    if isinstance(source, str | os.PathLike):
+    if is_path(source):
         raise InputError(f"{name} must be a result or an array, and not a file's name. Open that with qdt.load.")
     if isinstance(source, Result) and source.chip and not source.povm.size:
         raise InputError(
@@ -61,6 +60,11 @@ def refuse_transposed(povm: Array) -> None:
 
 def diagonals(povm: Array) -> Array:
     return (povm if povm.ndim == 2 else np.einsum("nkk->kn", povm)).real
+
+
+def off_diagonals(elements: Array) -> Array:
+    """N×M×M matrices, with zeros on their diagonals."""
+    return elements * (1 - np.eye(elements.shape[1]))
 
 
 def matrices(povm: Array) -> Array:

@@ -39,6 +39,10 @@ def warn(*messages: str) -> None:
         warnings.warn(message, TomographyWarning, stacklevel=level)
 
 
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
 def check_array(value: Any, name: str, *shapes: str, complex_ok: bool = False) -> Array:
     """Return `value` as a finite array laid out like one of `shapes`, such as "D×N" or "N×M×M"."""
     try:

@@ -1,11 +1,10 @@
 """Open a file of any supported format, or a Python object, as a table, named arrays or keyed counts."""
 
-import os
 import re
 from pathlib import Path
 from typing import Any
 
-from ...support.checks import InputError
+from ...support.checks import InputError, is_path
 from . import arrays
 from .block import find_table
 from .cells import text_rows
@@ -14,10 +13,6 @@ from .source import read_text
 from .spreadsheets import sheet_rows
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*[\[{"])')
-
-
-def is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def content_of(source: Any, least_labels: int = 3) -> Content:

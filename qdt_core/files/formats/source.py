@@ -3,12 +3,11 @@
 import codecs
 import contextlib
 import gzip
-import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...support.checks import InputError
+from ...support.checks import InputError, is_path
 
 MAX_TEXT_BYTES = 2**29
 _MARKS = [
@@ -25,7 +24,7 @@ def naming(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}" if isinstance(path, str | os.PathLike) else str(error)) from None
+        raise InputError(f"{path}: {error}" if is_path(path) else str(error)) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 

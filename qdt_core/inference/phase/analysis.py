@@ -9,6 +9,7 @@ import numpy as np
 
 from ...problem.experiment import Experiment
 from ...problem.phase_space import Rings
+from ...problem.povm import off_diagonals
 from ...problem.probe_sets import KetProbes
 from ...problem.result import Analysis, Result
 from ...problem.smooth_povm import Block, LinearStep, SmoothProblem
@@ -62,7 +63,7 @@ def analyse_smooth_povm(experiment: Experiment, result: Result) -> Analysis:
     brightest = design.radii.max()
     exposure[int(brightest**2 + _FAR_SIDE * brightest) + 1 :] = 0
     half, undetermined = _bounded(povm, reach, UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS), room)
-    lower, upper = within_reach(povm, half, half * (1 - np.eye(block.dim)))
+    lower, upper = within_reach(povm, half, off_diagonals(half))
     warnings = (*analysis.warnings, *([_alias_warning(block)] if aliased else []), *_short_probes(data.shots))
     if undetermined[:2].any():
         warnings += (

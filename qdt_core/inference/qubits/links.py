@@ -49,6 +49,11 @@ class QubitFit(NamedTuple):
         return max(1, self.statistic / self.freedom) if self.freedom >= 1 else 1
 
 
+def sources_and_partners(parents: list[int], qubits: int) -> tuple[list[int], list[int]]:
+    """Of a `QubitFit`'s parents, the qubits whose bits matter, and those whose errors do."""
+    return [each for each in parents if each < qubits], [each - qubits for each in parents if each >= qubits]
+
+
 def threshold(qubits: int) -> float:
     """The p-value below which a link counts. There are Q(Q − 1) kinds of crosstalk, and half as many correlations."""
     return _FALSE_LINKS / max(3 * qubits * (qubits - 1) / 2, 100)
@@ -88,6 +93,10 @@ class Cells(NamedTuple):
     trials: Array
     wrong: Array
 
+    def chances(self, weights: Array) -> Array:
+        """Of an error in each cell, by the qubit's weights for a 0 and for a 1."""
+        return chance_at((self.design * weights[self.own_bits.astype(int)]).sum(axis=1))
+
 
 class Shots:
     """A calibration, arranged for the regressions."""
@@ -101,9 +110,7 @@ class Shots:
 
         The errors of the qubits in `others` split the cells further, but are no part of the design.
         """
-        count = self.states.shape[1]
-        sources = [parent for parent in parents if parent < count]
-        partners = [parent - count for parent in parents[len(sources) :]]
+        sources, partners = sources_and_partners(parents, self.states.shape[1])
         circuits, errors, trials, wrong = self._grouped(qubit, [*partners, *others])
         bits, held = self.values[:, sources][circuits], self.values[:, partners][circuits]
         causes = errors[:, : len(partners)]
@@ -130,12 +137,12 @@ class _Search:
         self.states, self.records, self.values = shots.states, shots.records, shots.values
 
     def fit(self, qubit: int, parents: list[int]) -> QubitFit:
-        sources = [parent for parent in parents if parent < self.qubits]
-        circuits, _, design, own_bits, trials, wrong = self.shots.cells(qubit, parents)
-        halves = [~own_bits, own_bits]
-        fits = [_regression(design[half], trials[half], wrong[half]) for half in halves]
+        sources, _ = sources_and_partners(parents, self.qubits)
+        cells = self.shots.cells(qubit, parents)
+        circuits, _, design, own_bits, trials, wrong = cells
+        fits = [_regression(design[half], trials[half], wrong[half]) for half in (~own_bits, own_bits)]
         weights, covariance, costs, decrements = map(np.array, zip(*fits, strict=True))
-        chances = chance_at((design * weights[halves[1].astype(int)]).sum(axis=1))
+        chances = cells.chances(weights)
         expected = np.bincount(circuits, trials * chances, len(self.states))
         variances = np.bincount(circuits, trials * chances * (1 - chances), len(self.states))
         # As in `scatter.pearson`, a term that is expected less than once counts only as that fraction of one.
@@ -145,7 +152,7 @@ class _Search:
 
     def _crosstalk_scores(self, qubit: int, fit: QubitFit) -> Array:
         """For each other qubit, about twice the log-likelihood that its bit would gain as a further parent."""
-        scores, sources = np.zeros(self.qubits), [parent for parent in fit.parents if parent < self.qubits]
+        scores, sources = np.zeros(self.qubits), sources_and_partners(fit.parents, self.qubits)[0]
         trials = self.records.trials[:, qubit]
         odds = (trials - fit.expected) / (fit.expected + _UNSEEN / len(trials))  # against an error
         pulls = (self.records.wrong[:, qubit] - fit.expected) * (1 + odds)  # the slopes of the log-likelihood in h

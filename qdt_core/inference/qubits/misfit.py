@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...problem.chip import chance_at, values_of
+from ...problem.chip import values_of
 from ...support.checks import Array
 from ...support.floats import NEGLIGIBLE
 from ..intervals import Z
-from .links import LEAST_CIRCUITS, MOST_PARENTS, QubitFit, Shots
+from .links import LEAST_CIRCUITS, MOST_PARENTS, QubitFit, Shots, sources_and_partners
 
 _FALSE_ALARMS = 0.002  # that each test is expected to raise, on a chip that follows the model
 _MARGIN = 1.5  # times a bias that was found, which an interval reaches. The bias is itself only estimated
@@ -62,13 +62,14 @@ def _joint(shots: Shots, fits: list[QubitFit], qubit: int, level: float) -> floa
     The bias is at most the share of the shots that the model misplaces, in the worst state.
     """
     count, fit = len(fits), fits[qubit]
-    if not (partners := [parent - count for parent in fit.parents if parent >= count]):
+    _, partners = sources_and_partners(fit.parents, count)
+    if not partners:
         return 0.0
     theirs = sorted({parent for each in partners for parent in fits[each].parents} - {qubit})
-    sources = [parent for parent in theirs if parent < count]
-    others = [parent - count for parent in theirs[len(sources) :] if parent not in fit.parents][-MOST_PARENTS:]
+    sources, their_partners = sources_and_partners(theirs, count)
+    others = [each for each in their_partners if each not in partners][-MOST_PARENTS:]
     cells = shots.cells(qubit, fit.parents, others)
-    chances = chance_at((cells.design * fit.weights[cells.own_bits.astype(int)]).sum(axis=1))
+    chances = cells.chances(fit.weights)
     held = np.column_stack([cells.own_bits, shots.states[:, sources][cells.circuits]])
     state = np.unique(values_of(held), return_inverse=True)[1]
     width = cells.errors.shape[1]
