@@ -86,12 +86,17 @@ class Cvxpy:
         diagonal POVMs and SCS for full ones.
     compress: cut a dense F to its numerical rank first (squares only). False poses the problem as the
         paper writes it.
+    tolerance: the solver stops once its own measures of the gap and of infeasibility are this small. The default
+        is the solver's. Each solver scales these measures in its own way, so compare solvers by `result.gap`.
     """
 
     solver: str | None = None
     compress: bool = True
+    tolerance: float | None = None
 
     def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            check_number(self.tolerance, "tolerance", 1e-15, 1)
         if self.solver is not None:
             check_choice(str(self.solver).upper(), "solver", ("MOSEK", "CLARABEL", "SCS"))
 

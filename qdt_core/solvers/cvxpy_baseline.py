@@ -19,6 +19,12 @@ _NUMERICAL_RANK = 1e-12  # of the largest singular value of F. Smaller ones chan
 _NOT_INSTALLED = "it is not installed (in a clone of qdt_core, run: pip install '.[mosek]')"
 _NO_LICENCE_FILE = "err_missing_license_file"
 _DIGITS = 15  # rounding to these turns the specks in a product state into the zeros that they stand for
+# These are the options through which CVXPY passes a tolerance on to each solver.
+_TOLERANCE_OPTIONS = {
+    "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "SCS": ("eps_abs", "eps_rel"),
+    "MOSEK": ("eps",),
+}
 
 
 def _failures(solver: str) -> tuple[type[Exception], ...]:
@@ -66,21 +72,22 @@ def solve(problem: Problem, method: Cvxpy) -> Solution:
     solver, notes = _choose_solver(problem, method)
     if isinstance(problem, DiagonalProblem):
         unknown, posed = _pose_diagonal(problem, method.compress)
-        iterations = _run(posed, solver)
+        iterations = _run(posed, solver, method.tolerance)
         povm = np.maximum(unknown.value, 0)
         povm /= povm.sum(axis=1, keepdims=True)
     else:
         elements, posed = _pose_full(problem)
-        iterations = _run(posed, solver)
+        iterations = _run(posed, solver, method.tolerance)
         povm = normalise(positive_part(np.array([element.value for element in elements], complex)))
     return Solution(povm, *problem.certify(povm), iterations, solver, notes=notes)
 
 
-def _run(posed: Any, solver: str) -> int:
+def _run(posed: Any, solver: str, tolerance: float | None) -> int:
+    options = {} if tolerance is None else dict.fromkeys(_TOLERANCE_OPTIONS[solver], tolerance)
     try:
         with warnings.catch_warnings():  # the certificate judges the accuracy
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            posed.solve(solver=solver)
+            posed.solve(solver=solver, **options)
     except _failures(solver) as error:
         raise InputError(f'{solver} failed on this problem: {_one_line(error)}. Try method="auto".') from None
     if posed.variables()[0].value is None:

@@ -61,3 +61,17 @@ def test_an_error_in_the_real_solve_is_reported_with_its_reason(failing_mosek):
     failing_mosek(mosek.rescode.err_space, "Out of space.", licensed=True)
     with pytest.raises(qdt.InputError, match=r"MOSEK failed on this problem: .*Out of space"):
         qdt.reconstruct(np.eye(2), np.eye(2), method="cvxpy")
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_a_looser_tolerance_stops_sooner_and_further_from_the_optimum(solver):
+    probes, truth, _ = counter(15, 4, 25, shots=500)
+    loose, tight, optimum = (
+        qdt.reconstruct(probes, qdt.simulate(probes, truth), method=method, smoothing=1e-3)
+        for method in (qdt.Cvxpy(solver=solver, tolerance=1e-2), qdt.Cvxpy(solver=solver, tolerance=1e-9), "auto")
+    )
+    assert_physical(loose.povm)
+    assert loose.iterations < tight.iterations and not loose.converged
+    assert loose.objective > tight.objective == pytest.approx(optimum.objective, rel=1e-4)
+    with pytest.raises(qdt.InputError, match="tolerance"):
+        qdt.Cvxpy(tolerance=0)
