@@ -1,6 +1,30 @@
-"""Quantum detector tomography: find a detector's POVM from known probes and the outcomes counted.
+"""Quantum detector tomography finds a detector's POVM from known probe states and the outcomes that were counted.
 
-The public interface is `__all__`, and the `__all__` of the modules that it names.
+>>> import qdt_core as qdt
+>>> probes = qdt.probes.coherent_grid(dim=60, count=200)
+>>> truth = qdt.detectors.photon_counter(60, 10, efficiency=0.85)
+>>> counts = qdt.simulate(probes, truth, shots=10_000)
+>>> result = qdt.reconstruct(probes, counts)
+>>> qdt.metrics.fidelity(result.povm, truth) > 0.99
+True
+
+Every name in docs/api.md keeps working in later releases, and all other names are internal. `qdt.__version__` is the
+release. Data are positional arguments, and everything after them is a keyword. Bad input raises `qdt.InputError`, and
+doubts are raised as `qdt.TomographyWarning`.
+
+Throughout, there are D probes, N outcomes, and M basis states: the photon numbers 0 to M − 1, or the bit strings of
+some qubits. A diagonal POVM is an M×N matrix Π, whose row k holds the probabilities of the outcomes for the state k.
+Its probes are a D×M matrix F, whose row i holds the populations of probe i, so the outcomes have the probabilities FΠ.
+A full POVM is N×M×M, with one matrix E_n for each outcome.
+
+A bare matrix that is given as a POVM must have a row for each state. `qdt.unfold`, `qdt.read_counts`, `qdt.simulate`
+and `qdt.metrics.marginal` refuse one whose columns sum to 1 instead.
+
+## Installing
+
+In a clone, `pip install .` gives the default solver, the readers and the report. The paper's methods are extras:
+`pip install ".[torch]"` for `qdt.Adam`, `qdt.Stiefel` and `qdt.Recursive`, and `".[cvxpy]"` or `".[mosek]"` for the
+baseline `qdt.Cvxpy`.
 """
 
 import importlib

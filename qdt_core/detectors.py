@@ -1,4 +1,9 @@
-"""Detector models. Each returns a POVM: M×N if it is diagonal, N×M×M if it is not."""
+"""These functions return the POVMs of model detectors, as arrays. Throughout, `dim` is M and `outcomes` is N.
+
+`random_povm`, `rotated_pauli`, `displaced_counter` and `binned_homodyne` return a full POVM, N×M×M. The others return a
+diagonal one, M×N. In a detector of light, `efficiency` is the chance η that a photon is absorbed, and `dark_counts` is
+the mean number of background events in a pulse. The kinds that `qdt.fit` can recognise are in book/models.md.
+"""
 
 import functools
 
@@ -55,11 +60,17 @@ def _binomial(trials: Array | int, successes: Array, chance: float) -> Array:
 
 
 def photon_counter(dim: int, outcomes: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:
-    """A photon-number-resolving detector, Π_kn = C(k, n) ηⁿ (1 − η)^(k−n), plus Poisson dark counts.
+    """Return the M×N POVM of a detector that resolves photon numbers. Before Poisson dark counts are added, it is
 
-    The outcomes are 0 … N−2 photons and "N−1 or more". `dark_counts` is the mean number in a pulse.
+        Π_kn = C(k, n) ηⁿ (1 − η)^(k−n)
 
-    >>> photon_counter(3, 3, efficiency=0.5)[2].round(3).tolist()
+    The outcomes are 0 to N − 2 counts, and "N − 1 or more".
+
+    Half of the time, a counter of efficiency 1/2 sees just one of two photons.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.photon_counter(3, 3, efficiency=0.5)
+    >>> povm[2].round(3).tolist()
     [0.25, 0.5, 0.25]
     """
     dim, outcomes = _shape(dim, outcomes)
@@ -72,7 +83,14 @@ def photon_counter(dim: int, outcomes: int, *, efficiency: float = 1, dark_count
 
 
 def click(dim: int, *, efficiency: float = 1, dark_counts: float = 0) -> Array:
-    """A detector that tells light from no light."""
+    """Return the M×2 POVM of a detector that only tells light from no light. Outcome 0 is no click:
+
+        Π_k0 = exp(−dark_counts) (1 − η)^k
+
+    >>> import qdt_core as qdt
+    >>> qdt.detectors.click(4, efficiency=0.5)[:, 0].round(3).tolist()
+    [1.0, 0.5, 0.25, 0.125]
+    """
     return photon_counter(dim, 2, efficiency=efficiency, dark_counts=dark_counts)
 
 
@@ -85,10 +103,19 @@ def multiplexed(
     crosstalk: float = 0,
     shares: ArrayLike | None = None,
 ) -> Array:
-    """Click detectors that share the light, evenly or in proportion to `shares`. The outcome is how many fire.
+    """Return the M×(`bins` + 1) POVM of click detectors that share the light. The outcome is how many of them fire.
 
-    `dark_counts` is the mean number in a pulse, over all bins; it is shared like the light. `crosstalk` is the chance
-    that a fired bin sends a photon into another.
+    Args:
+        bins: So many click detectors share the light.
+        dark_counts: This is the mean number in a pulse over all bins. It is shared like the light.
+        crosstalk: This is the chance that a fired bin sends a photon into another.
+        shares: The bins get the light in proportion to these numbers. By default, they get it evenly.
+
+    Two photons land in the same one of four bins a quarter of the time.
+
+    >>> import qdt_core as qdt
+    >>> qdt.detectors.multiplexed(3, 4)[2].round(3).tolist()
+    [0.0, 0.25, 0.75, 0.0, 0.0]
     """
     bins = check_integer(bins, "bins")
     if shares is None:
@@ -143,12 +170,17 @@ def sipm(
     afterpulsing: float = 0,
     branching: bool = False,
 ) -> Array:
-    """A silicon photomultiplier with so many pixels that none is hit twice.
+    """Return the M×N POVM of a silicon photomultiplier with so many pixels that none is hit twice.
 
-    `crosstalk` is the chance that an avalanche sets off another: at most one, or with `branching` a Poisson number.
-    `afterpulsing` is the chance that it is counted twice.
+    Args:
+        crosstalk: This is the chance that an avalanche sets off another, which may do so too.
+        afterpulsing: This is the chance that an avalanche is counted twice.
+        branching: If true, an avalanche sets off a Poisson number of others, and not one at most.
 
-    >>> sipm(2, 4, crosstalk=0.1)[1].round(3).tolist()
+    With crosstalk, one photon can give a chain of counts.
+
+    >>> import qdt_core as qdt
+    >>> qdt.detectors.sipm(2, 4, crosstalk=0.1)[1].round(3).tolist()
     [0.0, 0.9, 0.09, 0.01]
     """
     dim, outcomes = _shape(dim, outcomes)
@@ -165,10 +197,17 @@ def tes(
     misassignment: float = 0,
     broadening: float = 0,
 ) -> Array:
-    """A transition-edge sensor, whose pulse height has Gaussian noise and is rounded to the nearest count.
+    """Return the M×N POVM of a transition-edge sensor, whose noisy pulse height is rounded to the nearest count.
 
-    `misassignment` is the chance that the noise adds a count to none. With m photons absorbed, its variance is
-    1 + m `broadening` times as large.
+    Args:
+        misassignment: This is the chance that the noise, which is Gaussian, adds a count to none.
+        broadening: With m photons absorbed, the variance of the noise is 1 + m × `broadening` times as large.
+
+    Two photons are read as one as often as they are read as three.
+
+    >>> import qdt_core as qdt
+    >>> qdt.detectors.tes(3, 5, misassignment=0.05)[2].round(3).tolist()
+    [0.0, 0.05, 0.9, 0.05, 0.0]
     """
     dim, outcomes = _shape(dim, outcomes)
     noise = check_number(misassignment, "misassignment", 0, _NEARLY_SURE / 2), check_number(broadening, "broadening")
@@ -180,9 +219,16 @@ def tes(
 def threshold(
     dim: int, photons: int, *, efficiency: float = 1, dark_counts: float = 0, below_threshold: float = 0
 ) -> Array:
-    """A click detector that needs so many absorbed `photons`, as a nanowire at low bias does.
+    """Return the M×2 POVM of a click detector that needs several photons, as a nanowire at low bias does.
 
-    With fewer, each sets it off with the chance `below_threshold`.
+    Args:
+        photons: So many absorbed photons always give a click.
+        below_threshold: If there are fewer, each gives a click with this chance.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.threshold(4, 2, efficiency=0.5)
+    >>> povm[:, 1].round(3).tolist()
+    [0.0, 0.0, 0.25, 0.5]
     """
     photons, below = check_integer(photons, "photons"), check_number(below_threshold, "below_threshold", 0, 1)
     response = responses.threshold(photons + 1, photons, check_number(dark_counts, "dark_counts"), below)
@@ -192,10 +238,27 @@ def threshold(
 def loop(
     dim: int, bins: int, *, reflectivity: float = 0.9, loop_efficiency: float = 0.95, efficiency: float = 0.5
 ) -> Array:
-    """A time-multiplexed loop detector. The outcome is how many time bins fire, 0 … `bins`.
+    """Return the M×(`bins` + 1) POVM of a time-multiplexed loop detector. The outcome is how many time bins fire.
 
-    A beam splitter sends a share R of the pulse straight to a click detector and the rest into a loop.
-    Bin b ≥ 1 gets the share (1 − R)² R^(b−1) η_loop^b, so the count grows with log k.
+    A beam splitter sends the share R of the pulse straight to a click detector, and the rest into a loop. The count
+    grows with log k, since bin b ≥ 1 gets the share
+
+        (1 − R)² R^(b−1) η_loop^b
+
+    Args:
+        bins: So many time bins are recorded.
+        reflectivity: This is R.
+        loop_efficiency: This is η_loop, the share of the light that survives one round trip.
+
+    If each bin gets half as much light as the one before, twice the photons fire one more bin.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.loop(
+    ...     401, 20, reflectivity=0.5, loop_efficiency=1
+    ... )
+    >>> mean_count = povm @ range(21)
+    >>> mean_count[[100, 200, 400]].round().tolist()
+    [6.0, 7.0, 8.0]
     """
     from .physics.loop_detector import click_povm
 
@@ -207,15 +270,32 @@ def loop(
 
 
 def random_diagonal(qubits: int, *, seed: int = 0) -> Array:
-    """An n-qubit readout whose rows are uniform on the simplex."""
+    """Return a square readout matrix of so many `qubits`, whose rows are drawn from `seed`, uniformly on the simplex.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.random_diagonal(2)
+    >>> povm.shape, povm.sum(axis=1).round(9).tolist()
+    ((4, 4), [1.0, 1.0, 1.0, 1.0])
+    """
     dim = 2 ** check_integer(qubits, "qubits", 1, MAX_QUBITS)
     return np.random.default_rng(seed).dirichlet(np.ones(dim), size=dim)
 
 
 def qubit_crosstalk(qubits: int, *, error_0: float = 0.01, error_1: float = 0.04, crosstalk: float = 0.01) -> Array:
-    """Readout of a chain of qubits. A 0 is misread with chance `error_0` and a 1 with chance `error_1`.
+    """Return the square readout matrix [prepared, read] of a chain of so many `qubits`.
 
-    Each neighbour that is in state 1 adds `crosstalk` to that chance.
+    Args:
+        error_0: This is the chance that a 0 is misread.
+        error_1: This is the chance that a 1 is misread.
+        crosstalk: Each neighbour that is in the state 1 adds this to either chance.
+
+    Qubit 0 misreads its 0 more often when qubit 1 holds a 1.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.qubit_crosstalk(2, error_0=0.01, crosstalk=0.02)
+    >>> reads_one = povm[:, 0b01] + povm[:, 0b11]
+    >>> reads_one[[0b00, 0b10]].round(3).tolist()
+    [0.01, 0.03]
     """
     qubits = check_integer(qubits, "qubits", 1, MAX_QUBITS)
     bits = (np.arange(2**qubits)[:, None] >> np.arange(qubits)) & 1
@@ -231,7 +311,19 @@ def qubit_crosstalk(qubits: int, *, error_0: float = 0.01, error_1: float = 0.04
 
 
 def random_povm(dim: int, outcomes: int, *, rank: int | None = None, seed: int = 0) -> Array:
-    """Elements W_n†W_n of the given rank (default M), with the stacked W_n uniform on the Stiefel manifold."""
+    """Return a random N×M×M POVM with the elements E_n = W_n† W_n.
+
+    The stacked W_n are drawn from `seed`, uniformly on the Stiefel manifold. Each has `rank` rows, which by default is
+    M.
+
+    >>> import numpy as np
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.random_povm(4, 3, rank=2)
+    >>> np.allclose(povm.sum(axis=0), np.eye(4))
+    True
+    >>> np.linalg.matrix_rank(povm, tol=1e-9).tolist()
+    [2, 2, 2]
+    """
     dim, outcomes = _shape(dim, outcomes)
     check_size(outcomes * dim**2, "The POVM")
     rank = dim if rank is None else check_integer(rank, "rank", 1, dim)
@@ -243,9 +335,18 @@ def random_povm(dim: int, outcomes: int, *, rank: int | None = None, seed: int =
 
 
 def rotated_pauli(axes: str, *, angle: float = 0) -> Array:
-    """Measure each qubit along its letter of `axes` (such as "XZ"; the last is qubit 0).
+    """Return the full POVM that measures each qubit along a Pauli axis, with a coherent error.
 
-    The coherent error tilts each axis by `angle` radians: about Y for X and Z, and about X for Y.
+    Args:
+        axes: This has one of the letters X, Y and Z for each qubit, as in "XZ". The last is for qubit 0.
+        angle: The error tilts each axis by so many radians: about Y for X and Z, and about X for Y.
+
+    A tilt by θ misreads the state 0 with the probability sin²(θ/2).
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.rotated_pauli("Z", angle=0.2)
+    >>> print(f"{povm[1, 0, 0].real:.4f}")
+    0.0100
     """
     if not axes or set(axes) - set("XYZ") or len(axes) > 8:
         raise InputError(f"axes must be 1 to 8 of the letters X, Y and Z, not {axes!r}.")
@@ -263,7 +364,20 @@ def rotated_pauli(axes: str, *, angle: float = 0) -> Array:
 
 
 def displaced_counter(dim: int, outcomes: int, *, displacement: complex, efficiency: float = 1) -> Array:
-    """Weak-field homodyne: displace the light by β, then count photons. E_n = D(β)† Π_n D(β)."""
+    """Return the N×M×M POVM of weak-field homodyne detection, which displaces the light and then counts its photons:
+
+        E_n = D(β)† Π_n D(β)
+
+    `displacement` is the complex amplitude β, and Π is the POVM of `photon_counter`.
+
+    The probe −β is displaced to the vacuum, so it never gives a count.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent_kets([-0.5, 0.5])
+    >>> povm = qdt.detectors.displaced_counter(probes.dim, 2, displacement=0.5)
+    >>> qdt.simulate(probes, povm)[:, 0].round(2).tolist()
+    [1.0, 0.37]
+    """
     dim, outcomes = _shape(dim, outcomes)
     # Displace in a space so much larger that its edge is six widths beyond any state within M.
     size = int((np.sqrt(dim) + check_number(abs(displacement), "|displacement|", 0, 30) + 6) ** 2)
@@ -274,7 +388,19 @@ def displaced_counter(dim: int, outcomes: int, *, displacement: complex, efficie
 
 
 def binned_homodyne(dim: int, edges: ArrayLike, *, phase: float = 0) -> Array:
-    """Measure the quadrature (a e^(−iφ) + a† e^(iφ))/√2 and report its bin. The outer two bins are open."""
+    """Return the N×M×M POVM of a homodyne detector that reports the bin of the quadrature
+
+        x = (a exp(−iφ) + a† exp(iφ)) / √2
+
+    `phase` is φ. The N − 1 `edges` between the bins must increase, and the outer two bins are open.
+
+    The vacuum has the variance 1/2, so 68 % of it lies within ±0.707.
+
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.binned_homodyne(5, [-0.707, 0.707])
+    >>> povm[:, 0, 0].real.round(2).tolist()
+    [0.16, 0.68, 0.16]
+    """
     from .physics.oscillator import wavefunctions
 
     dim, cuts = check_integer(dim, "dim"), check_array(edges, "edges", "K")

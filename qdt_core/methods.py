@@ -1,4 +1,7 @@
-"""Settings for each method. Pass one as `method=` to `reconstruct`; its name alone gives the defaults."""
+"""The `method` of `qdt.reconstruct` and `qdt.fit` is one of these objects, which hold a method's settings.
+
+The names "auto", "adam", "cvxpy", "stiefel" and "recursive" stand for the same objects with their defaults.
+"""
 
 import numbers
 import os
@@ -12,7 +15,29 @@ __all__ = ["Adam", "Auto", "Cvxpy", "Recursive", "Stiefel"]
 
 @dataclass(frozen=True, kw_only=True)
 class Auto:
-    """The fastest exact solver for the problem. It stops when gap ≤ tolerance × (objective + 1e-4)."""
+    """Use the fastest exact solver for the problem, and stop once the result is proven to be near the optimum:
+
+        gap ≤ tolerance × (objective + 1e-4)
+
+    Under the likelihood with many shots, the term 1e-4 shrinks, so that only a fraction of a nat is missed. The solvers
+    are derived in book/solvers.md.
+
+    Args:
+        tolerance: This is the gap that is allowed, relative to the objective.
+        max_iterations: The solver stops after so many steps, and warns if it has not converged. By default, each solver
+            has a limit of its own.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent_grid(20, 40)
+    >>> truth = qdt.detectors.click(20, efficiency=0.6)
+    >>> counts = qdt.simulate(probes, truth, shots=1000)
+    >>> method = qdt.Auto(tolerance=1e-7)
+    >>> result = qdt.reconstruct(
+    ...     probes, counts, method=method, smoothing=1e-3
+    ... )
+    >>> result.gap <= 1e-7 * (result.objective + 1e-4)
+    True
+    """
 
     tolerance: float = 1e-4
     max_iterations: int | None = None
@@ -25,21 +50,50 @@ class Auto:
 
 @dataclass(frozen=True, kw_only=True)
 class Adam:
-    """The paper's Algorithm 1, with the defaults of its Table 1. Diagonal POVMs and squares only.
+    """Use the paper's Algorithm 1, with the defaults of its Table 1. It fits diagonal POVMs, under the squares only.
 
-    normalisation: "softmax" or "square" maps each row of free parameters onto the simplex.
-    batch_penalty: "full" adds the whole penalty to each batch, which weights λ by D/B; "scaled" does not.
-    start: how the free parameters are drawn, which the paper does not say: "normal" is standard normal,
-        and "uniform" is uniform on [0, 1), which starts every row of Π nearly flat.
-    starts: independent runs, with seeds `seed`, `seed + 1`, …. The result is the one of least objective,
-        and `result.starts` holds them all.
-    engine: "autograd" is the plain PyTorch loop; "fused" takes the same steps in compiled code, on a CPU
-        with a dense F. "auto" is fused where it can be.
-    precision: "float32", "float64", or "mixed" (bfloat16 products, float32 parameters).
-    accumulation: each batch's gradient is summed over this many smaller pieces.
-    distributed: share the probes out over the processes that `torchrun` started.
-    checkpoint: a file written after each epoch. A run resumes from it if it exists.
-    timeout: seconds that a distributed run waits for a silent process.
+    Adam descends on a free M×N matrix Θ, a batch of probes at a time, and a softmax makes each row a distribution:
+
+        Π_kn = exp(Θ_kn) / Σ_m exp(Θ_km)
+
+    It stops after its epochs, wherever it is then. `result.gap` bounds how far that is from the optimum.
+
+    Args:
+        learning_rate: This is the size of Adam's steps in the first epoch.
+        decay: The learning rate is multiplied by this after each epoch.
+        betas: These are the decay rates of Adam's running means of the gradient and of its square.
+        epsilon: This is added to the denominator of Adam's step.
+        epochs: The descent passes through all the probes so many times.
+        batch_size: Each step uses so many probes, B.
+        normalisation: "softmax" or "square" maps each row of Θ onto the simplex.
+        batch_penalty: "full" adds the whole penalty to each batch, which weights λ by D/B. "scaled" adds only the
+            batch's share.
+        start: "normal" draws Θ from the standard normal distribution. "uniform" draws it from [0, 1), which starts
+            every row of Π nearly flat. The paper does not give the start. Its authors' published code draws uniformly,
+            which `start="uniform"` repeats.
+        starts: So many independent runs are made, with the seeds `seed`, `seed + 1`, and so on. The result is the one
+            of least objective, and `result.starts` holds them all.
+        seed: This seeds the start and the order of the probes.
+        device: PyTorch runs on this device, such as "cpu" or "cuda".
+        engine: "autograd" is the plain PyTorch loop. "fused" takes the same steps in compiled code, on a CPU with a
+            dense F. "auto" is fused where it can be.
+        precision: This is "float32", "float64", or "mixed" for products in bfloat16 and parameters in float32.
+        accumulation: Each batch's gradient is summed over so many smaller pieces.
+        distributed: If true, the probes are shared out over the processes that `torchrun` started. See docs/large.md.
+        checkpoint: This file is written after each epoch. A run resumes from it if it exists.
+        timeout: A distributed run waits so many seconds for a silent process.
+
+    Forty epochs come close to the optimum of a small problem, and the gap covers the rest.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent_grid(12, 25)
+    >>> truth = qdt.detectors.click(12, efficiency=0.6)
+    >>> data = qdt.simulate(probes, truth)
+    >>> adam = qdt.Adam(learning_rate=0.2, epochs=40, engine="autograd")
+    >>> result = qdt.reconstruct(probes, data, method=adam, smoothing=1e-3)
+    >>> best = qdt.reconstruct(probes, data, smoothing=1e-3)
+    >>> 0 < result.objective - best.objective < result.gap < 0.1
+    True
     """
 
     learning_rate: float = 0.01
@@ -80,14 +134,29 @@ class Adam:
 
 @dataclass(frozen=True, kw_only=True)
 class Cvxpy:
-    """The paper's baseline, through CVXPY.
+    """Use the paper's baseline, which hands the convex problem to a general solver through CVXPY.
 
-    solver: "MOSEK", "CLARABEL" or "SCS". The default is MOSEK where it is licensed, else Clarabel for
-        diagonal POVMs and SCS for full ones.
-    compress: cut a dense F to its numerical rank first (squares only). False poses the problem as the
-        paper writes it.
-    tolerance: the solver stops once its own measures of the gap and of infeasibility are this small. The default
-        is the solver's. Each solver scales these measures in its own way, so compare solvers by `result.gap`.
+    Args:
+        solver: This is "MOSEK", "CLARABEL" or "SCS". The default is MOSEK if it has a licence, and else Clarabel, or
+            SCS for a full POVM. If MOSEK refuses a licence that is there, a warning gives its reason.
+        compress: If true, a dense F is first cut to its numerical rank, which applies under the squares only. False
+            poses the problem as the paper writes it.
+        tolerance: The solver stops once its own measures of the gap and of infeasibility are this small. The default
+            is the solver's. Each solver scales these measures in its own way, so compare solvers by `result.gap`.
+
+    The problem is convex, so the baseline finds the same optimum as the default method.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent_grid(12, 25)
+    >>> truth = qdt.detectors.click(12, efficiency=0.6)
+    >>> data = qdt.simulate(probes, truth)
+    >>> for method in qdt.Cvxpy(solver="CLARABEL", tolerance=1e-9), "auto":
+    ...     result = qdt.reconstruct(
+    ...         probes, data, method=method, smoothing=1e-3
+    ...     )
+    ...     print(f"{result.objective:.3g}")
+    0.000855
+    0.000855
     """
 
     solver: str | None = None
@@ -103,11 +172,32 @@ class Cvxpy:
 
 @dataclass(frozen=True, kw_only=True)
 class Stiefel:
-    """The paper's Cayley descent on the Stiefel manifold, with E_n = W_n†W_n. Full POVMs only.
+    """Use the paper's Cayley descent on the Stiefel manifold. It fits full POVMs only.
 
-    rank: the number of rows of each W_n, as one number or one for each outcome. The default is M.
-    batch_size: probes in each step. The default is all of them.
-    decay: multiplies the learning rate after each epoch. The default ends at a hundredth of the start.
+    Each element is a product of factors, and every step keeps their sum at the identity:
+
+        E_n = W_n† W_n,    Σ_n W_n† W_n = I
+
+    Args:
+        rank: Each W_n has so many rows. Give one number, or one for each outcome. The default is M.
+        learning_rate: This is the size of the steps in the first epoch.
+        decay: The learning rate is multiplied by this after each epoch. By default, it ends at a hundredth of its
+            start.
+        epochs: The descent passes through all the probes so many times.
+        batch_size: Each step uses so many probes. The default is all of them.
+        seed: This seeds the start and the order of the probes.
+        device: PyTorch runs on this device, such as "cpu" or "cuda".
+
+    A projective measurement has elements of rank 1.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.pauli(1)
+    >>> truth = qdt.detectors.rotated_pauli("X", angle=0.1)
+    >>> data = qdt.simulate(probes, truth)
+    >>> method = qdt.Stiefel(rank=1, epochs=200)
+    >>> result = qdt.reconstruct(probes, data, method=method)
+    >>> round(qdt.metrics.fidelity(result.povm, truth), 3)
+    1.0
     """
 
     rank: int | Sequence[int] | None = None
@@ -126,11 +216,31 @@ class Stiefel:
 
 @dataclass(frozen=True, kw_only=True)
 class Recursive:
-    """Zhang et al.'s recursion, which fits a full POVM one diagonal at a time. It needs coherent probes on rings.
+    """Use the recursion of Zhang et al., which fits a full POVM one diagonal at a time.
 
-    engine: "torch" solves each diagonal by gradient descent, as the paper proposes; "cvxpy" by a convex solver.
-    diagonals: how many to fit, from the main one on. By default, it stops once more no longer fit better.
-    epochs: the steps of the descent for each diagonal, and ten times as many for the main one.
+    It needs coherent probes on rings, each with the same equally spaced phases. See "One diagonal at a time" in
+    book/phase.md.
+
+    Args:
+        engine: "torch" solves each diagonal by gradient descent, as the paper proposes. "cvxpy" uses a convex solver.
+        diagonals: So many are fitted, from the main one on. By default, it stops once more no longer fit better.
+        epochs: The descent takes so many steps for each diagonal, and ten times as many for the main one.
+
+    Two diagonals recover the coherence between no photon and one.
+
+    >>> import numpy as np
+    >>> import qdt_core as qdt
+    >>> phases = np.exp(2j * np.pi * np.arange(8) / 8)
+    >>> alphas = np.outer([0.2, 0.4, 0.6, 0.8, 1], phases).ravel()
+    >>> probes = qdt.probes.coherent_kets(alphas)
+    >>> truth = qdt.detectors.displaced_counter(
+    ...     probes.dim, 2, displacement=0.3, efficiency=0.5
+    ... )
+    >>> data = qdt.simulate(probes, truth)
+    >>> method = qdt.Recursive(engine="cvxpy", diagonals=2)
+    >>> result = qdt.reconstruct(probes, data, method=method, smoothing=1e-6)
+    >>> print(f"{result.povm[0, 0, 1].real:.2f}, {truth[0, 0, 1].real:.2f}")
+    -0.14, -0.14
     """
 
     engine: str = "torch"

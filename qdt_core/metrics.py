@@ -1,4 +1,8 @@
-"""Compare POVMs, and measure how good a fit is. POVMs are M×N (diagonal) or N×M×M (full)."""
+"""These functions compare POVMs, and measure how good a fit is.
+
+A POVM is a result, or an array that is M×N (diagonal) or N×M×M (full). In a comparison, `estimate` has the elements Ê
+and `truth` has the elements E, and one may be diagonal while the other is full.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -42,9 +46,18 @@ def _pair(estimate: ArrayLike, truth: ArrayLike) -> list[Array]:
 
 
 def element_fidelity(estimate: ArrayLike, truth: ArrayLike) -> Array:
-    """Tr²√(√E Ê √E) / (Tr Ê Tr E) for each outcome.
+    """Return the N fidelities between the elements of two POVMs, each between 0 and 1:
 
-    That is undefined for an element that is all zero. With a warning, it counts as 1 if both are, else 0.
+        (Tr √(√E Ê √E))² / (Tr Ê Tr E)
+
+    That is undefined for an element that is all zero. With a warning, it counts as 1 if both are, and else as 0.
+
+    The fidelity compares shapes and not sizes, so an element that is only halved still scores 1.
+
+    >>> import qdt_core as qdt
+    >>> truth, estimate = [[1, 0], [0, 1]], [[0.5, 0.5], [0, 1]]
+    >>> qdt.metrics.element_fidelity(estimate, truth).round(3).tolist()
+    [1.0, 0.667]
     """
     first, second = _pair(estimate, truth)
     if first.ndim == 2:
@@ -66,28 +79,56 @@ def element_fidelity(estimate: ArrayLike, truth: ArrayLike) -> Array:
 
 
 def fidelity(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """The mean of `element_fidelity` over the outcomes.
+    """Return the mean of `element_fidelity` over the outcomes.
 
-    >>> round(fidelity([[0.5, 0.5], [0.5, 0.5]], [[1, 0], [0, 1]]), 6)
+    A coin toss has the fidelity 1/2 with a perfect readout.
+
+    >>> import qdt_core as qdt
+    >>> coin, perfect = [[0.5, 0.5], [0.5, 0.5]], [[1, 0], [0, 1]]
+    >>> round(qdt.metrics.fidelity(coin, perfect), 6)
     0.5
     """
     return float(element_fidelity(estimate, truth).mean())
 
 
 def element_mse(estimate: ArrayLike, truth: ArrayLike) -> Array:
-    """‖Ê − E‖² / M for each outcome."""
+    """Return the N mean squared errors of the elements, in the Frobenius norm:
+
+        ‖Ê − E‖² / M
+
+    >>> import qdt_core as qdt
+    >>> truth, estimate = [[1, 0, 0], [0, 1, 0]], [[0.8, 0.2, 0], [0, 1, 0]]
+    >>> qdt.metrics.element_mse(estimate, truth).round(3).tolist()
+    [0.02, 0.02, 0.0]
+    """
     first, second = _pair(estimate, truth)
     squares = np.abs(first - second) ** 2
     return squares.mean(axis=0) if first.ndim == 2 else squares.sum(axis=2).mean(axis=1)
 
 
 def mse(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """The mean of `element_mse` over the outcomes."""
+    """Return the mean of `element_mse` over the outcomes. For diagonal POVMs, that is the mean over all entries.
+
+    >>> import qdt_core as qdt
+    >>> truth, estimate = [[1, 0], [0, 1]], [[0.9, 0.1], [0.1, 0.9]]
+    >>> round(qdt.metrics.mse(estimate, truth), 6)
+    0.01
+    """
     return float(element_mse(estimate, truth).mean())
 
 
 def off_diagonality(povm: ArrayLike) -> Array:
-    """‖E − diag E‖ / ‖E‖ for each outcome: 0 if it is diagonal, and below 1."""
+    """Return how much of each of the N elements of `povm` lies off its diagonal, from 0 to below 1:
+
+        ‖E − diag E‖ / ‖E‖
+
+    >>> import qdt_core as qdt
+    >>> for axis in "ZX":
+    ...     povm = qdt.detectors.rotated_pauli(axis)
+    ...     print(axis, qdt.metrics.off_diagonality(povm).round(3).tolist())
+    Z [0.0, 0.0]
+    X [0.707, 0.707]
+    """
     elements = as_povm(povm)
     if elements.ndim == 2:
         return np.zeros(elements.shape[1])
@@ -104,9 +145,23 @@ def gap(
     smoothing: float = 0,
     penalty: str = "first",
 ) -> float:
-    """An upper bound on objective − optimum for any physical POVM, from the tangent plane at it.
+    """Return an upper bound on the objective less its optimum, for any physical `povm`, however it was found.
 
-    `result.gap` can be far tighter, since a solver also knows a good dual point.
+    The objective is convex, so the tangent plane at the POVM lies below it everywhere. See "A certificate" in
+    book/solvers.md. `result.gap` can be far tighter, since a solver also knows a good dual point.
+
+    `probes`, `outcomes`, `loss`, `smoothing` and `penalty` pose the problem as in `qdt.reconstruct`, but here λ must be
+    a number.
+
+    Exact data prove the true POVM to be optimal, and not a coin toss.
+
+    >>> import qdt_core as qdt
+    >>> probes, truth = qdt.probes.basis(1), [[0.9, 0.1], [0.2, 0.8]]
+    >>> data = qdt.simulate(probes, truth)
+    >>> round(qdt.metrics.gap(probes, data, truth), 9)
+    0.0
+    >>> round(qdt.metrics.gap(probes, data, [[0.5, 0.5], [0.5, 0.5]]), 9)
+    0.5
     """
     named = Penalty(penalty) if penalty == DIAGONALS else Penalty.named(penalty)
     check_choice(loss, "loss", ("auto", *LOSSES))
@@ -134,12 +189,16 @@ def gap(
 
 
 def marginal(povm: ArrayLike, qubits: Sequence[int], *, others: str = "average") -> Array:
-    """The assignment matrix [prepared, read] of some qubits; `qubits[0]` becomes qubit 0.
+    """Return the assignment matrix [prepared, read] of some qubits, with the outcomes of the others ignored.
 
-    The other qubits' outcomes are ignored. Their prepared states are averaged, or all 0 with others="zero".
+    Args:
+        povm: This is the readout of all the qubits.
+        qubits: These are the qubits to keep, of which the first becomes qubit 0.
+        others: "average" averages over the prepared states of the other qubits. "zero" takes them all to be 0.
 
-    >>> from qdt_core import detectors
-    >>> marginal(detectors.qubit_crosstalk(3, error_0=0.1, error_1=0.2), [1], others="zero").round(3).tolist()
+    >>> import qdt_core as qdt
+    >>> povm = qdt.detectors.qubit_crosstalk(3, error_0=0.1, error_1=0.2)
+    >>> qdt.metrics.marginal(povm, [1], others="zero").round(3).tolist()
     [[0.9, 0.1], [0.2, 0.8]]
     """
     check_choice(others, "others", ("average", "zero"))

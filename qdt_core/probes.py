@@ -1,7 +1,9 @@
-"""Probe states. Pass what these functions return to `reconstruct` or `simulate`.
+"""These functions make probe states. Pass what they return to `qdt.reconstruct` or `qdt.simulate`.
 
-Every probe set has `len(probes)` = D, `.dim` = M and `.probabilities(povm)`. Those that ask for a
-diagonal POVM also have `.matrix` = F, and `.means` where they are states of light.
+Every probe set has `len(probes)`, which is D, `probes.dim`, which is M, and `probes.probabilities(povm)`, which is D×N.
+The sets from `coherent`, `coherent_grid`, `thermal` and `basis` ask for a diagonal POVM. They also have
+`probes.matrix`, which is F, and `probes.means` where they are states of light. The sets from `pauli`, `coherent_kets`
+and `kets` ask for a full POVM.
 """
 
 import bisect
@@ -45,19 +47,26 @@ _NORM_TOLERANCE = 1e-3  # for a ket typed with four digits
 
 
 def largest_mean(dim: int) -> float:
-    """The largest mean photon number that leaves at most 1e-5 of a coherent state at M photons or more.
+    """Return the largest mean photon number that leaves at most 1e-5 of a coherent state at `dim` photons or more.
 
-    >>> round(largest_mean(200), 1)
+    >>> import qdt_core as qdt
+    >>> round(qdt.probes.largest_mean(200), 1)
     145.3
     """
     return float(special.gammaincinv(check_integer(dim, "dim"), _TAIL)) * _INSIDE
 
 
 def dimension_for(means: ArrayLike, *, kind: str = "coherent", tail: float = _TAIL) -> int:
-    """The smallest M that leaves at most `tail` of every probe at M photons or more.
+    """Return the smallest M that leaves at most `tail` of every probe at M photons or more.
 
-    >>> dimension_for([0, largest_mean(200)])
-    200
+    The probes have the mean photon numbers `means`, and their `kind` is "coherent" or "thermal". Thermal light has the
+    far longer tail.
+
+    >>> import qdt_core as qdt
+    >>> qdt.probes.dimension_for([0, 1, 4])
+    16
+    >>> qdt.probes.dimension_for([0, 1, 4], kind="thermal")
+    52
     """
     check_choice(kind, "kind", ("coherent", "thermal"))
     check_number(tail, "tail", 0, 1)
@@ -92,37 +101,75 @@ def _light(kind: str, means: ArrayLike, dim: int | None) -> DiagonalProbes:
 
 
 def coherent(means: ArrayLike, *, dim: int | None = None) -> DiagonalProbes:
-    """Coherent states, F_ik = exp(−μ_i) μ_i^k / k!. F is banded and sparse above M = 512.
+    """Return coherent states whose phase plays no part, with the D mean photon numbers μ in `means`:
 
-    >>> coherent([0.0, 1.0, 4.0]).matrix.shape
+        F_ik = exp(−μ_i) μ_i^k / k!
+
+    `dim` is M, which by default is `dimension_for(means)`. A smaller one is refused. Above M = 512, F is banded and
+    sparse.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent([0, 1, 4])
+    >>> probes.matrix.shape
     (3, 16)
+    >>> probes.matrix[1, :4].round(3).tolist()
+    [0.368, 0.368, 0.184, 0.061]
     """
     return _light("coherent", means, dim)
 
 
 def coherent_grid(dim: int, count: int) -> DiagonalProbes:
-    """The paper's probes: `count` coherent states with means evenly spaced from 0 to `largest_mean(dim)`."""
+    """Return the paper's probes: `count` coherent states with means evenly spaced from 0 to `largest_mean(dim)`.
+
+    `dim` is M, so F is `count` × `dim`.
+
+    >>> import qdt_core as qdt
+    >>> qdt.probes.coherent_grid(200, 3).means.round(1).tolist()
+    [0.0, 72.7, 145.3]
+    """
     return coherent(np.linspace(0, largest_mean(dim), check_integer(count, "count")), dim=dim)
 
 
 def thermal(means: ArrayLike, *, dim: int | None = None) -> DiagonalProbes:
-    """Thermal states, F_ik = μ_i^k / (1 + μ_i)^(k+1)."""
+    """Return thermal states with the D mean photon numbers μ in `means`:
+
+        F_ik = μ_i^k / (1 + μ_i)^(k+1)
+
+    `dim` is M, which by default is the smallest that holds them. A smaller one is refused.
+
+    >>> import qdt_core as qdt
+    >>> qdt.probes.thermal([1]).matrix[0, :3].round(3).tolist()
+    [0.5, 0.25, 0.125]
+    """
     return _light("thermal", means, dim)
 
 
 def basis(qubits: int) -> DiagonalProbes:
-    """The 2ⁿ computational basis states, so F = I. Probe `int(bits, 2)` prepares `bits`."""
+    """Return all the computational basis states of so many `qubits`, for which F is the sparse identity matrix.
+
+    The probe with the index `int(bits, 2)` prepares `bits`. The probabilities are then the rows of the POVM themselves.
+
+    >>> import qdt_core as qdt
+    >>> readout = [[0.99, 0.01], [0.04, 0.96]]
+    >>> qdt.simulate(qdt.probes.basis(1), readout).tolist()
+    [[0.99, 0.01], [0.04, 0.96]]
+    """
     dim = 2 ** check_integer(qubits, "qubits", 1, MAX_QUBITS)
     return DiagonalProbes(sparse.eye_array(dim, format="csr"), "basis")
 
 
 def chip_states(qubits: int, count: int = 200, *, seed: int = 0) -> list[str]:
-    """Bit strings to prepare for the calibration of a chip, in a shuffled order, with qubit 0 rightmost.
+    """Return `count` bit strings to prepare for the calibration of a chip of so many `qubits`, with qubit 0 rightmost.
 
-    They come in complementary pairs, so each qubit holds each bit equally often. A small chip gets all of its states.
+    They come in complementary pairs, so each qubit holds each bit equally often, and `count` must be even. They are
+    drawn and shuffled from `seed`. A chip with no more states than `count` gets all of them. See docs/chips.md.
 
-    >>> sorted(chip_states(2)), len(set(chip_states(127)))
-    (['00', '01', '10', '11'], 200)
+    >>> import qdt_core as qdt
+    >>> states = qdt.probes.chip_states(127)
+    >>> len(set(states)), sum(state[-1] == "1" for state in states)
+    (200, 100)
+    >>> sorted(qdt.probes.chip_states(2))
+    ['00', '01', '10', '11']
     """
     qubits, count = (
         check_integer(qubits, "qubits", 1, MAX_CHIP_QUBITS),
@@ -141,11 +188,18 @@ def chip_states(qubits: int, count: int = 200, *, seed: int = 0) -> list[str]:
 
 
 def pauli(qubits: int, *, states: int = 4) -> ProductProbes:
-    """All products of the one-qubit states `01+r` (states=4) or `01+-rl` (states=6).
+    """Return all the products of Pauli eigenstates on so many `qubits`, of which there may be up to 8.
 
-    Probes run in the order of `itertools.product(labels, repeat=qubits)`; the last label is qubit 0.
+    With 4 `states`, each qubit takes those with the labels `01+r`, and with 6 those with `01+-rl`. The probes run in
+    the order of `itertools.product(labels, repeat=qubits)`, in which the last label is qubit 0.
 
-    >>> len(pauli(3)), len(pauli(3, states=6))
+    Of the four states, only `+` gives a sure outcome in a measurement of X.
+
+    >>> import qdt_core as qdt
+    >>> along_x = qdt.detectors.rotated_pauli("X")
+    >>> qdt.simulate(qdt.probes.pauli(1), along_x)[:, 0].round(3).tolist()
+    [0.5, 0.5, 1.0, 0.5]
+    >>> len(qdt.probes.pauli(3)), len(qdt.probes.pauli(3, states=6))
     (64, 216)
     """
     check_choice(states, "states", (4, 6))
@@ -153,7 +207,14 @@ def pauli(qubits: int, *, states: int = 4) -> ProductProbes:
 
 
 def kets(vectors: ArrayLike) -> KetProbes:
-    """Pure states, one in each row of the D×M array `vectors`."""
+    """Return pure states, one for each row of the D×M array `vectors`. Each row must have the norm 1.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.kets([[0.6, 0.8j]])
+    >>> along_z = qdt.detectors.rotated_pauli("Z")
+    >>> qdt.simulate(probes, along_z).round(2).tolist()
+    [[0.36, 0.64]]
+    """
     array = check_array(vectors, "vectors", "D×M", complex_ok=True).astype(complex)
     norms = np.linalg.norm(array, axis=1)
     if (bad := np.abs(norms - 1) > _NORM_TOLERANCE).any():
@@ -162,7 +223,20 @@ def kets(vectors: ArrayLike) -> KetProbes:
 
 
 def coherent_kets(amplitudes: ArrayLike, *, dim: int | None = None) -> KetProbes:
-    """Coherent states with phase, ⟨k|α⟩ = exp(−|α|²/2) α^k / √k!, normalised within M."""
+    """Return coherent states with their phases, for the D complex `amplitudes` α. Each is normalised within M:
+
+        ⟨k|α⟩ = exp(−|α|²/2) α^k / √k!
+
+    `dim` is M, which by default is the smallest that holds them.
+
+    A homodyne detector tells α from −α, although both have the same photon statistics.
+
+    >>> import qdt_core as qdt
+    >>> probes = qdt.probes.coherent_kets([1, -1])
+    >>> sign_of_x = qdt.detectors.binned_homodyne(probes.dim, [0])
+    >>> qdt.simulate(probes, sign_of_x).round(2).tolist()
+    [[0.02, 0.98], [0.98, 0.02]]
+    """
     alphas = check_array(amplitudes, "amplitudes", "D", complex_ok=True)
     matrix = coherent(np.abs(alphas) ** 2, dim=dim).matrix
     weights = matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -45,10 +45,21 @@ _LEAST_SHOTS = 20  # a shorter column of small numbers is a list of counts for s
 
 
 def read_counts(path: Any, detector: Any, **options: Unpack[CountOptions]) -> Array:
-    """New counts on `detector` (a result or a POVM), ready for `unfold`: N of them, or a row for each experiment.
+    """Return new counts in the order of a detector's outcomes, ready for `qdt.unfold`.
 
-    `path` is a file, or the same data as a Python object. The options are `columns`, `shots`, `pulse_rate`,
-    `qubit_zero` and `key_base`; see docs/files.md.
+    The array has N entries, or a row of N for each experiment. A chip of over 14 qubits has no such row, so give its
+    counts straight to `qdt.unfold` or `qdt.estimate`.
+
+    Args:
+        path: This is a file, or the same data as a Python object. See "Counts to unfold" in docs/files.md.
+        detector: This is a result or a POVM.
+        options: These are `columns`, `shots`, `pulse_rate`, `qubit_zero` and `key_base`. See "Options" in
+            docs/files.md.
+
+    >>> import qdt_core as qdt
+    >>> readout = qdt.detectors.qubit_crosstalk(2)
+    >>> qdt.read_counts({"11": 480, "00": 500, "01": 20}, readout).tolist()
+    [500.0, 20.0, 0.0, 480.0]
     """
     if (chip := getattr(detector, "chip", None)) and chip.qubits > MAX_QUBITS:
         raise InputError("So many qubits have no row of all outcomes. Give the counts straight to unfold or estimate.")

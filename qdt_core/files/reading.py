@@ -38,21 +38,30 @@ class Reading:
 
 
 def read(path: Any, *, probes: Any = None, dim: int | None = None, **options: Unpack[Options]) -> tuple[Any, Any]:
-    """The probes and the D×N outcomes of a calibration, ready for `reconstruct`.
+    """Return the probes and the D×N outcomes of a calibration, ready for `qdt.reconstruct`.
 
-    path: a file; or the same data as a dict, a list, an array, a DataFrame, or a result of Qiskit or Cirq.
-    probes: "coherent" (the default for a table of means) or "thermal"; or the probes themselves, as a path
-        to F or as anything that `reconstruct` takes. The input then holds outcomes only.
-    dim: M for coherent or thermal probes. The default is the smallest that holds them.
-    options: what the input cannot show. They are `columns`, `prepared_in`, `shots`, `wavelength`, `pulse_rate`,
-        `reference`, `qubit_zero` and `key_base`; see docs/files.md. An input that needs one is refused, and the
-        error names it.
+    Rows that are given by their mean photon number come back sorted by it. For only some basis states of a chip, both
+    are objects that are of use only to `qdt.reconstruct` and `qdt.analyse`. The forms that are read are in
+    docs/files.md.
 
-    For only some basis states of a chip, both are objects that are of use only to `reconstruct`.
-    Rows given by their mean photon number come back sorted by it.
+    Args:
+        path: This is a file, or the same data as a dict, a list, an array, a DataFrame, or a result of Qiskit or Cirq.
+        probes: This is "coherent", the default for a table of means, or "thermal". It may also be the probes
+            themselves, as a path to F or as anything that `qdt.reconstruct` takes. The input then holds outcomes only.
+        dim: This is M for coherent or thermal probes. The default is the smallest that holds them.
+        options: These state what the input cannot show: `columns`, `prepared_in`, `shots`, `wavelength`, `pulse_rate`,
+            `reference`, `qubit_zero` and `key_base`. See "Options" in docs/files.md. An input that needs one is
+            refused, and the error names it.
 
-    >>> read({"0": {"0": 990, "1": 10}, "1": {"0": 40, "1": 960}})[1].tolist()
-    [[990.0, 10.0], [40.0, 960.0]]
+    The shots without a click become outcome 0.
+
+    >>> import qdt_core as qdt
+    >>> table = {"mean": [2, 0, 1], "clicks": [632, 1, 393]}
+    >>> probes, counts = qdt.read(table, shots=1000)
+    >>> probes.means.tolist()
+    [0.0, 1.0, 2.0]
+    >>> counts.tolist()
+    [[999.0, 1.0], [607.0, 393.0], [368.0, 632.0]]
     """
     reading = reading_of(path, probes, dim, Hints(options))
     return reading.probes, reading.outcomes

@@ -23,7 +23,20 @@ _JSON_FIELDS = ("settings", "figures", "warnings")
 
 
 def save(result: Result, path: PathLike) -> None:
-    """Write `result` to an .npz file, atomically. `numpy.load` opens it too."""
+    """Write `result` to the .npz file `path`, whole or not at all.
+
+    `qdt.load` reads it back, and `numpy.load` opens it too. See "The result file" in docs/files.md.
+
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import qdt_core as qdt
+    >>> result = qdt.reconstruct(qdt.probes.basis(1), [[99, 1], [4, 96]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qdt.save(result, f"{folder}/result.npz")
+    ...     with np.load(f"{folder}/result.npz") as arrays:
+    ...         print(arrays["povm"].tolist())
+    [[0.99, 0.01], [0.04, 0.96]]
+    """
     arrays = {"format_version": FORMAT_VERSION if result.chip else 1, "written_by": f"qdt_core {VERSION}"}
     arrays |= _flatten(result, "") | (_flatten(result.chip, _CHIP_PREFIX) if result.chip else {})
     if analysis := result.analysis:
@@ -41,7 +54,17 @@ def _flatten(record: Result | Analysis | Model | Chip, prefix: str) -> dict[str,
 
 
 def load(path: PathLike) -> Result:
-    """Read back a result that `save` or `qdt fit` wrote."""
+    """Return the `Result` that `qdt.save` or `qdt fit` wrote to `path`, in this release or an earlier one.
+
+    >>> import tempfile
+    >>> import qdt_core as qdt
+    >>> result = qdt.fit({"0": {"0": 99, "1": 1}, "1": {"0": 4, "1": 96}})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qdt.save(result, f"{folder}/result.npz")
+    ...     loaded = qdt.load(f"{folder}/result.npz")
+    >>> loaded.analysis.figures == result.analysis.figures
+    True
+    """
     with naming(Path(path)), parsing("result"):
         if Path(path).suffix.lower() in _COUNTS and Path(path).is_file() and not zipfile.is_zipfile(path):
             raise InputError(

@@ -17,17 +17,27 @@ from ..support.checks import InputError, check_choice, warn
 def analyse(
     probes: Any, outcomes: Any, result: Result, *, model: str = "auto", scale_sigma: float | str | None = None
 ) -> Result:
-    """Return `result` with its `analysis` filled in. Pass the probes and outcomes that it was fitted to.
+    """Return a copy of `result` with its `Analysis`: error bars, figures of merit, a test of fit and a model.
 
-    `model` is the physical model to try on a photon counter: "auto" for all, a name from book/models.md, or "none".
-    `scale_sigma` is a relative error that all probes' means share, such as "3%". It widens the efficiency's interval.
+    The intervals are derived in book/error_bars.md.
+
+    Args:
+        probes: These are the probes that the result was fitted to.
+        outcomes: These are the D×N outcomes that it was fitted to.
+        result: This is what `qdt.reconstruct` returned.
+        model: This is the physical model to try on a photon counter: "auto" for all, a name from book/models.md, or
+            "none".
+        scale_sigma: This is a relative error that all the probes' means share, such as "3%". It widens the interval of
+            the efficiency.
 
     >>> import qdt_core as qdt
     >>> probes = qdt.probes.coherent_grid(30, 60)
-    >>> counts = qdt.simulate(probes, qdt.detectors.click(30, efficiency=0.6), shots=100_000)
+    >>> truth = qdt.detectors.click(30, efficiency=0.6)
+    >>> counts = qdt.simulate(probes, truth, shots=100_000)
     >>> result = qdt.analyse(probes, counts, qdt.reconstruct(probes, counts))
-    >>> round(result.analysis.figures["efficiency"].value, 1)
-    0.6
+    >>> value, low, high = result.analysis.figures["efficiency"]
+    >>> 0.58 < low < 0.6 < high < 0.62
+    True
     """
     check_choice(model, "model", MODELS)
     common_error = common_scale.checked(scale_sigma)

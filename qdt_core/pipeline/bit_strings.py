@@ -31,11 +31,13 @@ def is_readout(source: Any) -> bool:
 
 
 def qubit_matrices(result: Result | Any) -> Array:
-    """Each qubit's own 2×2 matrix, Q×2×2, in mthree's convention: [qubit, read, prepared].
+    """Return each qubit's own 2×2 matrix, as a Q×2×2 array in mthree's order: [qubit, read, prepared].
 
-    They are averages over the states of the other qubits, and can be passed to mthree's `cals_from_matrices`.
+    `result` is a result or an assignment matrix. Each qubit's matrix is an average over the states of the other qubits,
+    and they can be passed to mthree's `cals_from_matrices`. See "The result" in docs/chips.md.
 
-    >>> qubit_matrices([[0.99, 0.01], [0.04, 0.96]]).round(2).tolist()
+    >>> import qdt_core as qdt
+    >>> qdt.qubit_matrices([[0.99, 0.01], [0.04, 0.96]]).round(2).tolist()
     [[[0.99, 0.04], [0.01, 0.96]]]
     """
     zero, one = Readout.of(result, None).rates().T

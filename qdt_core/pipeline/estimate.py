@@ -27,19 +27,28 @@ def estimate(
     qubits: Sequence[int] | None = None,
     **options: Unpack[CountOptions],
 ) -> Estimate:
-    """A quantity of whatever gave `counts`, corrected for the detector, with its 95 % interval.
+    """Return an `Estimate` of a quantity of whatever gave `counts`, corrected for the detector, with its 95 % interval.
 
-    For light, `quantity` is "mean" or "g2". The value is that of `unfold`'s distribution. The interval spans every
-    distribution of fewer than M photons that explains the counts, within their noise and that of the calibration.
+    For light, the value is that of the distribution from `qdt.unfold`. The interval spans every distribution of fewer
+    than M photons that explains the counts, within their noise and that of the calibration. For qubits, the value is
+    unbiased, so noise can take it a little past ±1.
 
-    For qubits, it is a string of I and Z, with qubit 0 rightmost. The value is unbiased, so noise can take it a little
-    past ±1. With `qubits`, the string is for those, as in `unfold`.
+    Args:
+        result: This is a result, or a bare POVM, which is taken as exact.
+        counts: These are the counts of one experiment, in any form that `qdt.read_counts` takes.
+        quantity: For light, this is "mean" for ⟨k⟩, or "g2" for ⟨k(k − 1)⟩/⟨k⟩². For qubits, it is a string of I and Z,
+            with qubit 0 rightmost.
+        qubits: If given, the string is for these qubits, as in `qdt.unfold`.
+        options: These are the options of `qdt.read_counts`.
 
-    A bare POVM is taken as exact. `counts` and the options are those of `read_counts`, for one experiment.
+    Pulses of exactly two photons have g2 = 1/2, however many of them the detector loses.
 
     >>> import qdt_core as qdt
     >>> povm = qdt.detectors.photon_counter(12, 8, efficiency=0.5)
-    >>> round(estimate(povm, [25_000, 50_000, 25_000, 0, 0, 0, 0, 0], "g2").value, 2)
+    >>> counts = [25_000, 50_000, 25_000, 0, 0, 0, 0, 0]
+    >>> round(qdt.estimate(povm, counts, "mean").value, 2)
+    2.0
+    >>> round(qdt.estimate(povm, counts, "g2").value, 2)
     0.5
     """
     return estimates(result, counts, [quantity], qubits, Hints(options, CountOptions))[0][0]

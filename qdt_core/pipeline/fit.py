@@ -36,11 +36,22 @@ def fit(
     scale_sigma: float | str | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """`read`, `reconstruct` and `analyse` in one call, which is what `qdt fit` does.
+    """Return the analysed `Result` of a calibration: `qdt.read`, `qdt.reconstruct` and `qdt.analyse` in one call.
 
-    `path` and the further `options` are those of `read`. `probe_sigma` is in photons, or relative to each mean if
-    written like "2%". `model` and `scale_sigma` are those of `analyse`.
-    Every warning is both raised and kept in `result.analysis.warnings`.
+    This is what the command `qdt fit` does, with the same options; see docs/cli.md. Every warning is both raised and
+    kept in `result.analysis.warnings`.
+
+    `path`, `probes`, `dim` and the further `options` are those of `qdt.read`. `method`, `loss`, `smoothing`, `penalty`
+    and `probe_sigma` are those of `qdt.reconstruct`, but here `probe_sigma` may also be relative to each mean, as in
+    "2%". `model` and `scale_sigma` are those of `qdt.analyse`.
+
+    A qubit that was prepared as 1 is misread in 40 shots of 1000.
+
+    >>> import qdt_core as qdt
+    >>> counts = {"0": {"0": 990, "1": 10}, "1": {"0": 40, "1": 960}}
+    >>> result = qdt.fit(counts)
+    >>> print(result.analysis.figures["error_1[0]"])
+    0.040  (95 %: 0.030 to 0.054)
     """
     check_choice(model, "model", MODELS)
     hints, common_error = Hints(options), common_scale.checked(scale_sigma)

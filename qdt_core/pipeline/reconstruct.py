@@ -23,25 +23,35 @@ def reconstruct(
     penalty: str = "auto",
     probe_sigma: Any = None,
 ) -> Result:
-    """Find the physical POVM that minimises loss(Tr[ρ_i E_n], outcomes) + λ‖ΔΠ‖².
+    """Return the `Result` whose physical POVM best explains the outcomes of the probes ρ_i. It minimises
 
-    probes: a set from `qdt.probes`; a D×M matrix F, dense or sparse; or D×M×M density matrices.
-    outcomes: D×N counts (whole numbers) or frequencies.
-    method: "auto", "adam", "cvxpy", "stiefel", "recursive", or a settings object such as `qdt.Adam(epochs=50)`.
-    loss: "squares", "likelihood", or "auto" for the likelihood where there are counts and the method has it.
-    smoothing: λ, or "auto" to choose it from the data. Of full POVMs, only those of coherent probes with several
-        phases are smoothed, along their diagonals and under the squares. Qubits never are.
-    penalty: Δ. "first" is the paper's first differences, "scaled" weighs their squares by k^1.5, and
-        "curvature" is second differences times k, and "logarithmic" times k^1.5. "auto"
-        is "first" unless λ is chosen from the data too.
-    probe_sigma: the standard deviation of each probe's mean photon number; the true means are then fitted.
+        loss(Tr[ρ_i E_n], outcomes) + λ ‖ΔΠ‖²
+
+    The POVM is M×N if the probes are known by their diagonals, and N×M×M if they are kets or density matrices.
+
+    Args:
+        probes: This is a set from `qdt.probes`, a dense or sparse D×M matrix F, or D×M×M density matrices.
+        outcomes: These are D×N counts (whole numbers) or frequencies, taken by position. A DataFrame whose labels are
+            out of order is refused, so give that to `qdt.fit`.
+        method: This is "auto", "adam", "cvxpy", "stiefel" or "recursive", or settings such as `qdt.Adam(epochs=50)`.
+        loss: This is "squares" or "likelihood". "auto" takes the likelihood where there are counts and the method has
+            it, but the squares for coherent probes with phases.
+        smoothing: This is λ, or "auto" to choose it from the data. Of full POVMs, only those of coherent probes with
+            several phases are smoothed, along their diagonals and under the squares. Qubits never are.
+        penalty: This names Δ. "first" is the paper's first differences, and "scaled" weighs their squares by k^1.5.
+            "curvature" is second differences times k, and "logarithmic" times k^1.5. "auto" is "first" unless λ is
+            chosen from the data too. See "The penalties" in book/error_bars.md.
+        probe_sigma: This is the standard deviation of each probe's mean photon number. The true means are then fitted.
+
+    A counter of efficiency 0.8 counts a single photon four times out of five.
 
     >>> import qdt_core as qdt
     >>> probes = qdt.probes.coherent_grid(40, 100)
     >>> truth = qdt.detectors.photon_counter(40, 6, efficiency=0.8)
-    >>> result = qdt.reconstruct(probes, qdt.simulate(probes, truth, shots=100_000))
-    >>> result.converged, qdt.metrics.fidelity(result.povm, truth) > 0.95
-    (True, True)
+    >>> counts = qdt.simulate(probes, truth, shots=100_000)
+    >>> result = qdt.reconstruct(probes, counts)
+    >>> result.converged, result.povm[1, :3].round(2).tolist()
+    (True, [0.2, 0.8, 0.0])
     """
     began = time.perf_counter()
     request = Request.of(method, loss, smoothing, penalty, probe_sigma)

@@ -18,14 +18,27 @@ def simulate(
     depolarising: float = 0,
     seed: int = 0,
 ) -> Array:
-    """The D×N outcome probabilities Tr[ρ_i E_n], or counts if `shots` (one number, or D) is given.
+    """Return the D×N probabilities of a detector's outcomes, or counts that are drawn from them:
 
-    `amplitude_noise` is the standard deviation of Gaussian noise on each mean photon number, clipped at 0.
-    `depolarising` is ε in ρ → (1 − ε) ρ + ε I/M.
+        P_in = Tr[ρ_i E_n]
+
+    Args:
+        probes: These are the states ρ_i, in any form that `qdt.reconstruct` takes.
+        povm: This is the detector, M×N or N×M×M.
+        shots: If this is given, as one number or one for each probe, the result is counts.
+        amplitude_noise: Each mean photon number gets Gaussian noise of this standard deviation, and is clipped at 0.
+        depolarising: This is ε in ρ → (1 − ε) ρ + ε I/M.
+        seed: This seeds the noise and the counts.
+
+    A perfect click detector misses a coherent state of one photon with the probability 1/e.
 
     >>> import qdt_core as qdt
-    >>> simulate(qdt.probes.basis(1), [[1, 0], [0, 1]], shots=10).tolist()
-    [[10, 0], [0, 10]]
+    >>> probes = qdt.probes.coherent([1])
+    >>> detector = qdt.detectors.click(probes.dim)
+    >>> qdt.simulate(probes, detector).round(3).tolist()
+    [[0.368, 0.632]]
+    >>> int(qdt.simulate(probes, detector, shots=1000).sum())
+    1000
     """
     probes = as_probes(probes)
     if shots is not None:

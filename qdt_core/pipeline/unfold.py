@@ -29,22 +29,31 @@ def unfold(
     regularise: bool = True,
     **options: Unpack[KeyOptions],
 ) -> Any:
-    """The distribution of photon numbers or bit strings, x ≥ 0 with Σx = 1, behind `counts`.
+    """Return the distribution x of photon numbers or bit strings behind new counts. It has x ≥ 0 and Σx = 1, and
 
-    result: a result or a POVM; of a full POVM the diagonal is used.
-    counts: N of them, or one row of them for each experiment, which give an array in the POVM's order. So do a
-        Series and a DataFrame, which are read by their labels. A dict, or Qiskit's `Counts` or `BitArray`, gives
-        a dict by bit string or by photon number, and a list of them gives a list.
-    qubits: the ones to keep, of which the first becomes qubit 0. The keys have a bit for every qubit of the chip, or
-        for just these. Past 16 qubits, a dict lists only the strings that have some probability.
-    regularise: for a photon counter, keep x as smooth as the counts allow. False gives the most likely x.
-    options: `qubit_zero` and `key_base`, as in docs/files.md.
+        probability of outcome n = Σ_k x_k Π_kn
 
-    Where the detector cannot tell states apart, x is a guess among many; `estimate` gives intervals that show it.
+    Where the detector cannot tell states apart, x is a guess among many, and `qdt.estimate` gives intervals that show
+    it. The method is derived in book/unfolding.md.
 
-    >>> unfold([[0.9, 0.1], [0.2, 0.8]], [55, 45]).round(3).tolist()
+    Args:
+        result: This is a result or a POVM. Of a full POVM, the diagonal is used.
+        counts: N counts, or a row of them for each experiment, give an array in the POVM's order. So do a Series and a
+            DataFrame, which are read by their labels, up to 16 qubits. A dict, or Qiskit's `Counts` or `BitArray`,
+            gives a dict by bit string or by photon number, and a list of them gives a list. Past 16 qubits, a dict
+            lists only the strings that have some probability.
+        qubits: These are the qubits to keep, of which the first becomes qubit 0. The keys have a bit for every qubit of
+            the chip, or for just these. See "Using it" in docs/chips.md.
+        regularise: If true, a photon counter's x is kept as smooth as the counts allow. False gives the most likely x.
+        options: These are `qubit_zero` and `key_base`. See "Options" in docs/files.md.
+
+    This readout favours 0, so 55 zeros in 100 shots come from an even mixture.
+
+    >>> import qdt_core as qdt
+    >>> readout = [[0.9, 0.1], [0.2, 0.8]]
+    >>> qdt.unfold(readout, [55, 45]).round(3).tolist()
     [0.5, 0.5]
-    >>> round(unfold([[0.9, 0.1], [0.2, 0.8]], {"1": 45, "0": 55})["1"], 3)
+    >>> round(qdt.unfold(readout, {"1": 45, "0": 55})["1"], 3)
     0.5
     """
     hints = Hints(options, KeyOptions)

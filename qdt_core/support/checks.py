@@ -22,11 +22,19 @@ MAX_QUBITS = 14  # the most whose assignment matrix is within that
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause."""
+    """The input cannot be used, and the message names the cause. This is a `ValueError`.
+
+    >>> import qdt_core as qdt
+    >>> try:
+    ...     qdt.probes.kets([[1, 1]])
+    ... except qdt.InputError as error:
+    ...     print(error)
+    Ket 0 has norm 1.41421; it must have norm 1.
+    """
 
 
 class TomographyWarning(UserWarning):
-    """The result needs care. The message names the remedy."""
+    """The result needs care, and the message names the remedy. This is a `UserWarning`."""
 
 
 def warn(*messages: str) -> None:
