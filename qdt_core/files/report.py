@@ -1,59 +1,104 @@
-"""One self-contained HTML page about a result."""
+"""One self-contained HTML page about a result. Its pictures come from `report_pictures`."""
 
-import base64
-import io
-import json
-import shlex
-from collections.abc import Callable
-from functools import partial
+import math
+import re
 from importlib import resources
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from ..problem.result import Result, fit_summary
+from ..inference.photons.families import FAMILIES
+from ..problem.pairs import PAIR_KINDS, figure_name, listed_pairs, qubit_count
+from ..problem.result import Analysis, Result, fit_summary, merit_summary, pairs_of
+from ..problem.wording import figure_label, pair_label, verdict_words
 from ..support.atomic import PathLike, atomic_write
 from ..support.checks import InputError
 from ..support.version import VERSION
-from .hints import flag
+from .repeat import python_call, shell_command
 
-_FEWEST_ROWS, _MOST_ROWS = 6, 60  # of a phase-sensitive POVM that are drawn: more cannot be told apart in a panel
-_IN_A_ROW, _MOST_OUTCOMES = 5, 15  # panels across the page, and in all
-_MEANINGS = {
+# A longer table starts folded, so that the pictures stay within reach.
+_MOST_OPEN_ROWS = 8
+_OF_COUNTERS = {
     "efficiency": "Chance that one photon is counted, with dark counts divided out.",
     "dark_counts": "Chance of any count in a pulse without light.",
     "crosstalk": "Chance that one detected photon gives two counts or more.",
-    "counts_per_photon": "Mean count over mean photon number for the weakest probes; shot noise only.",
+    "counts_per_photon": "Mean count over mean photon number for the weakest probes, straight from the data. It "
+    "includes the dark counts, and its interval is for shot noise only.",
+}
+_OF_READOUTS = {
     "assignment_fidelity": "Chance that the whole prepared state is read correctly.",
     "leakage": "Chance of reading a level that was never prepared.",
-    "error_0[": "Chance that this qubit, prepared as 0, reads 1.",
-    "error_1[": "Chance that this qubit, prepared as 1, reads 0.",
-    "crosstalk[": "Rise in the second qubit's error when the first is prepared as 1.",
-    "correlation[": "Correlation of the two qubits' errors within a shot.",
+    "error_0": "Chance that a qubit which was prepared as 0 reads 1.",
+    "error_1": "Chance that a qubit which was prepared as 1 reads 0.",
+    "crosstalk": "Rise in one qubit's chance of an error when another is prepared as 1.",
+    "correlation": "Correlation coefficient of two qubits' errors within a shot, from −1 to 1.",
+}
+_OF_MODELS = {
+    "efficiency": "Chance that a photon is absorbed.",
+    "dark_counts": "Mean number of background events in a pulse.",
+    "crosstalk": "Chance that a fired bin or an avalanche passes a photon on to another.",
+    "afterpulsing": "Chance that an avalanche is counted twice.",
+    "bin_share": "Share of the light that one bin gets, which is one over the number of bins.",
+    "imbalance": "Relative standard deviation of the bins' shares of the light.",
+    "misassignment": "Chance that noise in the pulse height adds a count.",
+    "broadening": "Relative rise in the variance of that noise for each absorbed photon.",
+    "below_threshold": "Chance that a single absorbed photon gives a click.",
 }
 
 
+class Row(NamedTuple):
+    """A line of a table, with a note in small print that says what it means."""
+
+    label: str
+    text: str
+    note: str = ""
+
+
+class Table(NamedTuple):
+    """A table that folds away under its title. Each row has a cell for each heading."""
+
+    title: str
+    headings: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    is_open: bool
+
+
 def report(result: Result, path: PathLike) -> None:
-    """Write the POVM, the fit, the figures of merit, the warnings and the settings to an HTML file."""
+    """Write one self-contained HTML page about an analysed `result` to `path`.
+
+    It shows the warnings, the figures of merit, the POVM, the fit, and how to repeat it. See "The report" in
+    docs/cli.md.
+
+    >>> import pathlib, tempfile
+    >>> import qdt_core as qdt
+    >>> result = qdt.fit({"0": {"0": 99, "1": 1}, "1": {"0": 4, "1": 96}})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "page.html")
+    ...     qdt.report(result, page)
+    ...     text = page.read_text("utf-8")
+    >>> "0.975" in text  # the assignment fidelity
+    True
+    """
+    # These two load libraries that take longer to import than most fits take to run.
     import jinja2
 
-    if result.analysis is None:
+    from .report_pictures import galleries
+
+    if (analysis := result.analysis) is None:
         raise InputError("A report needs an analysed result: use qdt.fit, or qdt.analyse.")
-    families: dict[str, list[tuple[str, str]]] = {}
-    for name, estimate in result.analysis.figures.items():
-        families.setdefault(_MEANINGS["".join(name.partition("[")[:2])], []).append((name, str(estimate)))
+    meanings = _OF_COUNTERS if analysis.kind == "photons" else _OF_READOUTS
+    parameters = analysis.model.figures if analysis.model else {}
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True).render(
         source=result.settings.get("file"),
-        warnings=result.analysis.warnings,
-        summary=fit_summary(result),
-        about_the_gap=_about_the_gap(result),
-        families=families,
-        model=result.analysis.model,
-        verdict=result.analysis.model_verdict,
-        pictures=_pictures(result),
-        command=_command(result),
-        settings=json.dumps({key: value for key, value in result.settings.items() if key != "file"}),
+        warnings=analysis.warnings,
+        figures=[Row(figure_label(name), text, meanings[name]) for name, text in merit_summary(result).items()],
+        tables=_qubit_tables(result),
+        about_significance=_about_significance(result),
+        about_the_model=_about_the_model(analysis),
+        parameters=[Row(figure_label(name), str(each), _OF_MODELS[name]) for name, each in parameters.items()],
+        galleries=galleries(result),
+        fit=[Row(label, text, _about_the_fit(result).get(label, "")) for label, text in fit_summary(result)],
+        command=shell_command(result),
+        python=python_call(result),
         input_hash=result.input_hash,
         version=VERSION,
     )
@@ -61,82 +106,73 @@ def report(result: Result, path: PathLike) -> None:
         stream.write(page.encode("utf-8", "replace"))
 
 
-def _about_the_gap(result: Result) -> str:
+def _qubit_tables(result: Result) -> list[Table]:
+    """Return the errors of every qubit, and the figures of pairs, with the significant ones apart from the others."""
+    assert result.analysis is not None
+    figures = result.analysis.figures
+    if (qubits := qubit_count(figures)) < 2:
+        return []
+    errors: list[tuple[str, ...]] = [
+        (str(qubit), str(figures[f"error_0[{qubit}]"]), str(figures[f"error_1[{qubit}]"])) for qubit in range(qubits)
+    ]
+    headings = ("qubit", figure_label("error_0"), figure_label("error_1"))
+    tables = [Table("The errors of each qubit", headings, errors, qubits <= _MOST_OPEN_ROWS)]
+    for kind in PAIR_KINDS:
+        _, significant, why_untested = pairs_of(result, kind)
+        others = [pair for pair in listed_pairs(figures, kind) if pair not in significant]
+        groups = ("significant", significant), ("not tested" if why_untested else "not significant", others)
+        for verdict, pairs in groups:
+            rows: list[tuple[str, ...]] = [
+                (pair_label(kind, pair), str(figures[figure_name(kind, pair)])) for pair in pairs
+            ]
+            if rows:
+                is_open = pairs is significant and len(rows) <= _MOST_OPEN_ROWS
+                tables.append(Table(f"{kind.capitalize()} that is {verdict} ({len(rows)})", (), rows, is_open))
+    return tables
+
+
+def _about_significance(result: Result) -> str:
+    """Return what makes a pair of qubits significant, or nothing if none was tested."""
+    assert result.analysis is not None
+    if qubit_count(result.analysis.figures) < 2 or pairs_of(result, "crosstalk").why_untested:
+        return ""
+    chance = "Among many pairs, some 95 % intervals leave out zero by chance. "
     if result.chip:
-        return "The gap is Newton's estimate of the objective less its optimum, with the links that were found."
+        return chance + "So a pair is significant only if the sparse model needs it, by a test that allows for that."
+    return chance + (
+        "So a pair is significant only if it passes Bonferroni's test, which raises a false alarm on about one "
+        "page in twenty at most. It knows only shot noise, so drift between circuits can pass for crosstalk."
+    )
+
+
+def _about_the_model(analysis: Analysis) -> str:
+    """Return the verdict on the physical models as sentences, with each model that it names explained."""
+    if not (verdict := verdict_words(analysis.model_verdict)):
+        return ""
+    # The verdict explains only the accepted model, in brackets. A rival or a rejected one gets the same here.
+    verdict = re.sub(
+        r"(^|nearest is |allow for )([a-z-]+)(?: \([^)]*\))?",
+        lambda named: f"{named[1]}“{named[2]}” ({FAMILIES[named[2]].meaning})" if named[2] in FAMILIES else named[0],
+        verdict,
+    )
+    if analysis.model:
+        return f"The simplest standard model of a detector that the data do not reject is {verdict}."
+    return f"Of the standard models of a detector, {verdict}. Nothing else on this page rests on a model."
+
+
+def _about_the_fit(result: Result) -> dict[str, str]:
+    """Return the notes on the lines of `fit_summary`, by their labels."""
     within = ", among all splines on these knots" if "splines" in result.solver else ""
-    return f"The gap is a proven upper bound on the objective less its optimum{within}."
-
-
-def _pictures(result: Result) -> list[tuple[str, str, str]]:
-    """Title, caption and base64 PNG of each figure that applies."""
-    from matplotlib.figure import Figure
-
-    from .. import plots
-
-    assert result.analysis is not None
-    wanted: list[tuple[Callable[..., Figure], str, str]] = []
-    if result.analysis.kind == "qubits":
-        caption = "The assignment matrix, each qubit's errors with 95 % intervals, and their correlations."
-        fitted = "" if result.analysis.observed is not None else " The fit equals the data, so no residuals remain."
-        if result.chip:
-            fitted = " The matrix is that of the sparse model."
-        if not result.povm.size:
-            caption, fitted = "Each qubit's errors with 95 % intervals, and the links found, as arcs.", ""
-        wanted.append((plots.readout, "Readout", caption + fitted))
-    elif result.settings.get("labels", {}).get("states"):
-        wanted.append((plots.readout, "Readout", "The chance of each outcome for each prepared state."))
-    elif result.povm.ndim == 2:
-        dashed = " The physical model is dashed." if result.analysis.model else ""
-        wanted.append((plots.povm, "POVM", f"The probability of each outcome for k photons, with 95 % bands.{dashed}"))
-    if result.settings.get("coherent"):
-        wanted += _of_light(result)
-    elif result.povm.ndim == 3:
-        wanted.append((plots.matrices, "POVM", "The first elements. The result file has all, with their bounds."))
-    if result.analysis.observed is not None:
-        wanted.append((plots.fit, "Data and fit", "Observed frequencies against the fitted probabilities."))
-        wanted.append((plots.residuals, "Residuals", "Observed less fitted. A black curve is shot noise alone."))
-    pictures = []
-    for draw, title, caption in wanted:
-        buffer = io.BytesIO()
-        (draw if isinstance(draw, partial) else partial(draw, result))(figure=Figure()).savefig(
-            buffer, format="png", dpi=160
-        )
-        pictures.append((title, caption, base64.b64encode(buffer.getvalue()).decode()))
-    return pictures
-
-
-def _of_light(result: Result) -> list[tuple[Callable[..., Any], str, str]]:
-    """The elements and their Wigner functions, a few outcomes at a time, within the rows that the probes determine."""
-    from .. import plots
-
-    assert result.analysis is not None
-    known = result.analysis.undetermined
-    size = len(result.povm[0]) if known is None or known.all() else int(np.flatnonzero(~known)[-1]) + 1
-    size = min(max(size, _FEWEST_ROWS), _MOST_ROWS, len(result.povm[0]))
-    # An element that is cut off sharply has ripples all over phase space. So the last third of the rows fades out.
-    fade = np.cos(np.pi / 2 * (3 * np.arange(size) / size - 2).clip(0))
-    elements, pictures = result.povm[:, :size, :size], list[tuple[Callable[..., Any], str, str]]()
-    doubt = " The probes do not determine all of these rows." if known is not None and known[:size].any() else ""
-    caption = f"Up to {size - 1} photons.{doubt}"
-    for first in range(0, min(len(elements), _MOST_OUTCOMES), _IN_A_ROW):
-        shown = range(first, min(first + _IN_A_ROW, len(elements)))
-        which = f"outcomes {shown[0]} to {shown[-1]}" if len(shown) > 1 else f"outcome {first}"
-        wigner = partial(plots.wigner, fade[:, None] * elements * fade, outcomes=shown, extent=0.8 * np.sqrt(size))
-        pictures += [
-            (partial(plots.matrices, elements, outcomes=shown), f"POVM, {which}", caption),
-            (wigner, f"Wigner functions, {which}", "Of the same rows, with the last third of them faded out."),
-        ]
-    return pictures
-
-
-def _command(result: Result) -> str | None:
-    if not (source := result.settings.get("file")) or not source["name"]:
-        return None
-    options = {name: source.get(name) for name in ("probes", "dim", "probe_sigma", "scale_sigma", "model")}
-    options |= {name: result.settings[name] for name in ("method", "loss", "smoothing", "penalty")}
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if value is not None]
-    for name, value in source.get("options", {}).items():
-        values = [f"{column}={meaning}" for column, meaning in value.items()] if name == "columns" else [value]
-        flags += [f"{flag(name)}={each}" for each in values]
-    return shlex.join(["qdt", "fit", source["name"], *flags])
+    gap = f"A proven bound on how far the objective is above its least possible value{within}."
+    if result.chip:
+        gap = "An estimate of how far the objective is above its least possible value, for these pairs."
+    is_tested = result.analysis is not None and math.isfinite(result.analysis.dispersion)
+    about_the_test = "Shot noise alone gives a ratio near 1, and p is the chance that it gives at least this one."
+    return {
+        "POVM": "It has each qubit's two errors, and only the pairs that are significant." if result.chip else "",
+        "smoothing": "A penalty of the weight λ keeps the POVM from following the noise." if result.smoothing else "",
+        "objective": "The misfit that the solver minimised.",
+        "gap": gap,
+        "goodness of fit": about_the_test if is_tested else "",
+        "valid for": "At other photon numbers, the probes do not determine the POVM.",
+    }

@@ -10,6 +10,7 @@ import numpy as np
 from ..support.checks import Array, Matrix
 
 MAX_CHIP_QUBITS = 2000  # the search for links holds a few matrices of qubits × qubits, and takes minutes by then
+LEAST_CIRCUITS = 8  # with fewer, a link cannot be told from the scatter between circuits
 _ENTRIES_AT_ONCE = 2**18  # of an assignment matrix: they stay in the cache
 _HAZARDS = 1e-9, 25  # the range of h. Weights of either sign could add up to less, for a case that never came
 

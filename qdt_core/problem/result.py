@@ -1,4 +1,4 @@
-"""The one result type, and the error analysis that it may carry."""
+"""Every method returns the same type of result, which may carry an analysis of its errors."""
 
 import html
 from dataclasses import dataclass, field
@@ -7,15 +7,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.checks import Array
+from ..support.words import counted
 from .chip import Chip
+from .pairs import PAIR_KINDS, Pairs, figure_name, judge_pairs, qubit_count
+from .wording import figure_label, objective_words, pair_label, smoothing_words, solver_words, verdict_words
 
 _NOT_DETERMINED = 0.9  # an interval this wide covers nearly all that a probability can be; a larger figure scales it
 _MOST_SPANS = 6  # that a line lists
+_LEAST_P_VALUE = 0.001  # the digits of a smaller one say nothing more
 _NARROWEST = 1e-12  # no more decimals than this are printed
 
 
 class Estimate(NamedTuple):
-    """A value with its 95 % interval. The ends are NaN where the data cannot give one."""
+    """An estimate is a named tuple of a value and its 95 % interval.
+
+    Attributes:
+        value: This is the best estimate.
+        low, high: These are the ends of the interval. They are NaN where the data cannot give one.
+
+    It prints as many digits as its interval warrants.
+
+    >>> import qdt_core as qdt
+    >>> print(qdt.Estimate(0.621376, 0.6171, 0.6256))
+    0.6214  (95 %: 0.6171 to 0.6256)
+    """
 
     value: float
     low: float
@@ -33,9 +48,13 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """A physical model that the data do not reject. All here rests on it being the right one.
+    """This is a physical model of a photon counter that the data do not reject. All in it rests on its being right.
 
-    figures: its parameters by name. povm: M×N, like the result's own. p_value: that of its χ².
+    Attributes:
+        name: This is one of the names under "The families" in book/models.md.
+        figures: These are its parameters by name, each an `Estimate`.
+        povm: This is its POVM, which is M×N like the result's own.
+        p_value: This is the p-value of its χ².
     """
 
     name: str
@@ -46,18 +65,25 @@ class Model:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """Error bars, figures of merit and goodness of fit.
+    """An analysis holds the error bars, the figures of merit and the goodness of fit of a result.
 
-    kind: "photons", "qubits" or "general".
-    figures: figures of merit by name, most important first.
-    lower, upper: 95 % bounds on the POVM. For a full POVM they bound the real and the imaginary parts.
-    rows: the rows of a diagonal POVM that the bounds cover: all of them, or the knots at large M.
-    undetermined: for each of `rows`, whether the probes leave it open.
-    observed, predicted: D×N frequencies and the fit's probabilities; None where the fit is the data itself.
-    dispersion: χ² per degree of freedom, 1 for pure shot noise; NaN where it cannot be told.
-    model: the simplest physical model of a photon counter that the data do not reject, or None.
-    model_verdict: which that is or why there is none, in words; empty if none was asked for.
-    scale_sigma: the relative error that all probes' means were stated to share.
+    Attributes:
+        kind: This is "photons", "qubits" or "general".
+        figures: These are the figures of merit by name, each an `Estimate`, with the most important first. See
+            "Figures of merit" in docs/cli.md.
+        warnings: These are the doubts about the result, as plain sentences.
+        lower, upper: These are 95 % bounds on the POVM. For a full POVM, they bound the real and the imaginary parts.
+        rows: These are the rows of a diagonal POVM that the bounds cover: all of them, or some if M×N is above 1e6.
+        undetermined: For each of `rows`, this says whether the probes leave it open.
+        observed, predicted: These are the D×N frequencies and the fit's probabilities. They are None where the fit is
+            the data itself, and for a chip's sparse model.
+        shots: These are the shots of each probe, or None for frequencies.
+        dispersion, degrees_of_freedom, p_value: These are Pearson's χ² test, or NaN where it cannot be made. The
+            dispersion is χ² per degree of freedom, which is 1 for pure shot noise.
+        model: This is the simplest `Model` of a photon counter that the data do not reject, or None. See
+            book/models.md.
+        model_verdict: This says in words which model that is, or why there is none. It is empty if none was asked for.
+        scale_sigma: This is the relative error that all the probes' means were stated to share.
     """
 
     kind: str
@@ -80,18 +106,29 @@ class Analysis:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A physical POVM, and how it was found.
+    """A result holds a physical POVM, and how it was found. It prints as a summary, and shows as a table in a notebook.
 
-    povm: M×N for a diagonal POVM, N×M×M for a full one.
-    gap: a proven upper bound on objective − optimum.
-    converged: whether the gap is within tolerance; `reason` says so in words.
-    smoothing, penalty: λ and what it weighs. Pass both back to `reconstruct` to repeat the fit.
-    solver: what really ran. `seconds` is the whole call, less `compile_seconds`.
-    history: the objective along the way; for Adam and Stiefel, the loss summed over each epoch.
-    starts: the POVM of every start, where there were several.
-    means: the probes' mean photon numbers, fitted if `probe_sigma` was given.
-    analysis: set by `fit` and `analyse`.
-    chip: the sparse model, if only some basis states of a chip were prepared. Past 14 qubits, `povm` is then empty.
+    Attributes:
+        povm: This is M×N for a diagonal POVM, and N×M×M for a full one. It is empty for a chip of over 14 qubits.
+        objective: This is the loss plus the penalty, at `povm`.
+        gap: This is a proven upper bound on the objective less its optimum. For a chip's sparse model, it is only
+            Newton's estimate.
+        converged, reason: These say whether the gap is within the tolerance, as a flag and in words.
+        loss, smoothing, penalty: These say what was minimised. Pass them back to `qdt.reconstruct` to repeat the fit.
+            A penalty such as `scaled@0.62` or `first@0.62+` acts after a loss of photons; see "Factoring out the loss"
+            in book/error_bars.md. One that ends in `/spline` has its gap within a spline; see "Splines" in
+            book/error_bars.md. `diagonals` is the penalty of a phase-sensitive POVM; see book/phase.md.
+        method, solver, iterations: These say which method was asked for, which solver ran, and for how many steps.
+        history: This is the objective along the way. For Adam and Stiefel, it is the loss summed over each epoch.
+        seconds, compile_seconds: These are the time of the call, and apart from it the time to compile or load Adam's
+            loop.
+        starts: This holds the POVM of every start, where there were several.
+        means: These are the probes' mean photon numbers, which are fitted if `probe_sigma` was given.
+        settings, input_hash: These are what is needed to repeat the fit: the options, and the SHA-256 of the input.
+            After `qdt.fit`, `settings["file"]["reading"]` says how the input was read.
+        analysis: This is the `Analysis` from `qdt.fit` or `qdt.analyse`, or None.
+        chip: This is the sparse model if only some basis states of a chip were prepared, or else None. Its `qubits` is
+            their number. See docs/chips.md.
     """
 
     povm: Array
@@ -129,53 +166,75 @@ class Result:
 
 
 def summary(result: Result) -> list[tuple[str, str]]:
-    """The lines that a result prints, as (name, text)."""
+    """Return the lines that a result prints, each as a label and a text."""
     lines = [("read as", reading)] if (reading := result.settings.get("file", {}).get("reading")) else []
     lines += fit_summary(result)
     if analysis := result.analysis:
-        families: dict[str, list[str]] = {}  # of per-qubit figures, only the largest of each kind is printed
-        for name in analysis.figures:
-            families.setdefault(name.partition("[")[0], []).append(name)
-        for names in families.values():
-            name = max(names, key=lambda name: abs(analysis.figures[name].value))
-            lines.append((name, f"{analysis.figures[name]}{f', largest of {len(names)}' if len(names) > 1 else ''}"))
+        lines += [(figure_label(name), text) for name, text in merit_summary(result).items()]
         if analysis.model_verdict:
             caveat = "; the figures below rest on this model" if analysis.model else ""
-            lines.append(("model", analysis.model_verdict + caveat))
+            lines.append(("model", verdict_words(analysis.model_verdict) + caveat))
         if analysis.model:
-            lines += [(f"  {name}", str(figure)) for name, figure in analysis.model.figures.items()]
+            lines += [(f"  {figure_label(name)}", str(figure)) for name, figure in analysis.model.figures.items()]
         lines += [("warning", text) for text in analysis.warnings]
     return lines
 
 
+def pairs_of(result: Result, kind: str) -> Pairs:
+    """Return which pairs of an analysed readout have significant "crosstalk", or a significant "correlation"."""
+    assert result.analysis is not None
+    return judge_pairs(result.analysis.figures, kind, result.chip, result.analysis.shots)
+
+
+def merit_summary(result: Result) -> dict[str, str]:
+    """Return a text for each family of figures of merit. Of several qubits or pairs, it names only the worst."""
+    assert result.analysis is not None
+    figures = result.analysis.figures
+    texts = {name: str(figure) for name, figure in figures.items() if "[" not in name}
+    qubits = qubit_count(figures)
+    for family in ("error_0", "error_1") if qubits else ():
+        worst = int(np.argmax([figures[f"{family}[{qubit}]"].value for qubit in range(qubits)]))
+        where = f", on qubit {worst}, the worst of {qubits}" if qubits > 1 else ""
+        texts[family] = f"{figures[f'{family}[{worst}]']}{where}"
+    for kind in PAIR_KINDS if qubits > 1 else ():
+        possible, significant, why_untested = pairs_of(result, kind)
+        among = counted(possible, "ordered pair" if kind == "crosstalk" else "pair")
+        if significant:
+            strongest = f"{figures[figure_name(kind, significant[0])]}, {pair_label(kind, significant[0])}"
+            rank = f"the largest of {len(significant)} that are" if len(significant) > 1 else "the only one that is"
+            texts[kind] = f"{strongest}, {rank} significant among {among}" if possible > 1 else strongest
+        else:
+            texts[kind] = f"not tested: {why_untested}" if why_untested else f"none is significant among {among}"
+    return texts
+
+
 def form_of(povm: Array) -> tuple[str, int, int]:
-    """Whether it is diagonal or full, then N and M."""
+    """Return whether a POVM is "diagonal" or "full", then N and M."""
     return ("diagonal", povm.shape[1], len(povm)) if povm.ndim == 2 else ("full", len(povm), povm.shape[1])
 
 
 def fit_summary(result: Result) -> list[tuple[str, str]]:
-    povm, analysis = result.povm, result.analysis
-    form, outcomes, dim = form_of(povm)
-    smoothing = f"λ = {result.smoothing:.3g}, penalty {result.penalty!r}" if result.smoothing else "none"
-    lines = [
-        ("POVM", f"{form}, M = {dim}, N = {outcomes}"),
-        ("solver", f"{result.solver}, {result.iterations} iterations, {result.seconds:.3g} s"),
-        ("smoothing", smoothing),
-        ("objective", f"{result.objective:.6g} ({result.loss})"),
-        ("gap", f"{result.gap:.2g}, {result.reason}"),
-    ]
-    if chip := result.chip:
-        crosstalk, correlations = ((chip.parents // chip.qubits == kind).sum() for kind in (0, 1))
-        links = f"{crosstalk} of crosstalk, {correlations} of correlation"
-        lines[:3] = [
-            ("POVM", f"a sparse model of {chip.qubits} qubits, in {result.seconds:.3g} s"),
-            ("links found", links),
-        ]
+    """Return the lines that say what was fitted, how, and how well."""
+    analysis, seconds = result.analysis, f"{result.seconds:.3g} s"
+    form, outcomes, dim = form_of(result.povm)
+    size = ("POVM", f"{form}, with M = {dim} states and N = {outcomes} outcomes")
+    objective = ("objective", f"{result.objective:.6g} ({objective_words(result.loss, result.smoothing)})")
+    if result.chip:
+        lines = [("POVM", f"a sparse model of {counted(result.chip.qubits, 'qubit')}, fitted in {seconds}"), objective]
+    elif result.solver == "closed form":
+        lines = [size, ("solver", "none is needed: the POVM is the observed frequencies")]
+    else:
+        solver = f"{solver_words(result.solver)}, {counted(result.iterations, 'iteration')}, {seconds}"
+        smoothing = smoothing_words(result.smoothing, result.penalty, result.settings.get("smoothing") == "auto")
+        lines = [size, ("solver", solver), ("smoothing", smoothing), objective]
+    lines.append(("gap", f"{result.gap:.2g}, {result.reason}"))
     if analysis and np.isfinite(analysis.dispersion):
-        text = f"χ² is {analysis.dispersion:.2f} a degree of freedom, on {analysis.degrees_of_freedom:.0f}"
-        lines.append(("goodness of fit", text))
+        text = f"χ² is {analysis.dispersion:.2f} times its {analysis.degrees_of_freedom:.0f} degrees of freedom"
+        chance = f"p < {_LEAST_P_VALUE}" if analysis.p_value < _LEAST_P_VALUE else f"p = {analysis.p_value:.2g}"
+        lines.append(("goodness of fit", f"{text}, {chance}"))
     elif analysis:
-        lines.append(("goodness of fit", "not tested"))
+        reason = ", since the fit is the data itself" if result.solver == "closed form" and not result.objective else ""
+        lines.append(("goodness of fit", f"not tested{reason}"))
     if analysis and analysis.kind != "qubits" and analysis.rows is not None and analysis.undetermined is not None:
         known = ~analysis.undetermined
         lines.append(
@@ -185,7 +244,8 @@ def fit_summary(result: Result) -> list[tuple[str, str]]:
 
 
 def spans(rows: Array, marked: Array) -> str:
-    """
+    """Return the marked rows as ranges.
+
     >>> spans(np.arange(5), np.array([True, True, True, False, True]))
     '0–2, 4'
     """

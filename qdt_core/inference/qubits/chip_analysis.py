@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 from scipy import special
 
-from ...problem.chip import Chip, Records, every_string, labels_of, values_of
+from ...problem.chip import LEAST_CIRCUITS, Chip, Records, every_string, labels_of, values_of
 from ...problem.result import Analysis, Estimate
 from ...support.checks import MAX_QUBITS, Array
 from ...support.floats import NEGLIGIBLE
 from ...support.words import listed
 from ..intervals import Z, wilson
 from ..scatter import is_overdispersed
-from .links import LEAST_CIRCUITS, MOST_PARENTS, QubitFit, correlation_scores, threshold
+from .links import MOST_PARENTS, QubitFit, correlation_scores, threshold
 from .merit import normal_estimate, unusable_qubits
 from .misfit import Misfit
 

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from ...problem.chip import Chip, Records, chance_at
+from ...problem.chip import LEAST_CIRCUITS, Chip, Records, chance_at
 from ...support.checks import Array
 from ...support.floats import NEGLIGIBLE
 from ...support.runtime import progress
 from ..intervals import SPARE_EVENTS
 
-LEAST_CIRCUITS = 8  # with fewer, a link cannot be told from the scatter between circuits
 MOST_PARENTS = 6  # a qubit's neighbours and those on its readout line
 _FALSE_LINKS = 0.1  # are expected on a chip that has none
 _MOST_TRIALS = 2 * MOST_PARENTS  # candidates that one qubit's search fits

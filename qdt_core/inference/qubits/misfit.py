@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...problem.chip import values_of
+from ...problem.chip import LEAST_CIRCUITS, values_of
 from ...support.checks import Array
 from ...support.floats import NEGLIGIBLE
 from ..intervals import Z
-from .links import LEAST_CIRCUITS, MOST_PARENTS, QubitFit, Shots, sources_and_partners
+from .links import MOST_PARENTS, QubitFit, Shots, sources_and_partners
 
 _FALSE_ALARMS = 0.002  # that each test is expected to raise, on a chip that follows the model
 _MARGIN = 1.5  # times a bias that was found, which an interval reaches. The bias is itself only estimated
