@@ -72,7 +72,9 @@ def test_the_first_minute_needs_only_the_package(tmp_path, monkeypatch, capsys):
     for path in (tmp_path / "examples").iterdir():
         assert path.read_bytes() == (ROOT / "examples" / path.name).read_bytes()
 
+    assert re.search(r"^dark_counts +0\.", capsys.readouterr().out, re.MULTILINE)
     assert main(["fit", "examples/chip_counts.json", "-o", "chip.npz"]) == 0
+    assert re.search(r"^error_1\[\d\] +0\.", capsys.readouterr().out, re.MULTILINE)
     assert main(["unfold", "chip.npz", "examples/ghz_counts.json", "-o", "ghz.csv"]) == 0
     assert np.loadtxt("ghz.csv", delimiter=",", skiprows=1)[[0, 7], 1] == pytest.approx([0.5, 0.5], abs=0.02)
     assert "read as 10,000 shots, 8 outcomes; qubit 0 is rightmost" in capsys.readouterr().err

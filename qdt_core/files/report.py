@@ -90,7 +90,10 @@ def report(result: Result, path: PathLike) -> None:
     page = jinja2.Template(template, autoescape=True).render(
         source=result.settings.get("file"),
         warnings=analysis.warnings,
-        figures=[Row(figure_label(name), text, meanings[name]) for name, text in merit_summary(result).items()],
+        figures=[
+            Row(figure_label(name), text, meanings[name.partition("[")[0]])
+            for name, text in merit_summary(result).items()
+        ],
         tables=_qubit_tables(result),
         about_significance=_about_significance(result),
         about_the_model=_about_the_model(analysis),

@@ -10,7 +10,7 @@ from ..support.checks import Array
 from ..support.words import counted
 from .chip import Chip
 from .pairs import PAIR_KINDS, Pairs, figure_name, judge_pairs, qubit_count
-from .wording import figure_label, objective_words, pair_label, smoothing_words, solver_words, verdict_words
+from .wording import objective_words, pair_label, smoothing_words, solver_words, verdict_words
 
 _NOT_DETERMINED = 0.9  # an interval this wide covers nearly all that a probability can be; a larger figure scales it
 _MOST_SPANS = 6  # that a line lists
@@ -166,16 +166,16 @@ class Result:
 
 
 def summary(result: Result) -> list[tuple[str, str]]:
-    """Return the lines that a result prints, each as a label and a text."""
+    """Return the lines that a result prints, each as a label and a text. A figure's label is its key."""
     lines = [("read as", reading)] if (reading := result.settings.get("file", {}).get("reading")) else []
     lines += fit_summary(result)
     if analysis := result.analysis:
-        lines += [(figure_label(name), text) for name, text in merit_summary(result).items()]
+        lines += merit_summary(result).items()
         if analysis.model_verdict:
             caveat = "; the figures below rest on this model" if analysis.model else ""
             lines.append(("model", verdict_words(analysis.model_verdict) + caveat))
         if analysis.model:
-            lines += [(f"  {figure_label(name)}", str(figure)) for name, figure in analysis.model.figures.items()]
+            lines += [(f"  {name}", str(figure)) for name, figure in analysis.model.figures.items()]
         lines += [("warning", text) for text in analysis.warnings]
     return lines
 
@@ -187,7 +187,7 @@ def pairs_of(result: Result, kind: str) -> Pairs:
 
 
 def merit_summary(result: Result) -> dict[str, str]:
-    """Return a text for each family of figures of merit. Of several qubits or pairs, it names only the worst."""
+    """Return a text for each figure of merit, by its name. Of several qubits or pairs, only the worst is given."""
     assert result.analysis is not None
     figures = result.analysis.figures
     texts = {name: str(figure) for name, figure in figures.items() if "[" not in name}
@@ -195,14 +195,15 @@ def merit_summary(result: Result) -> dict[str, str]:
     for family in ("error_0", "error_1") if qubits else ():
         worst = int(np.argmax([figures[f"{family}[{qubit}]"].value for qubit in range(qubits)]))
         where = f", on qubit {worst}, the worst of {qubits}" if qubits > 1 else ""
-        texts[family] = f"{figures[f'{family}[{worst}]']}{where}"
+        texts[f"{family}[{worst}]"] = f"{figures[f'{family}[{worst}]']}{where}"
     for kind in PAIR_KINDS if qubits > 1 else ():
         possible, significant, why_untested = pairs_of(result, kind)
         among = counted(possible, "ordered pair" if kind == "crosstalk" else "pair")
         if significant:
-            strongest = f"{figures[figure_name(kind, significant[0])]}, {pair_label(kind, significant[0])}"
+            name = figure_name(kind, significant[0])
+            strongest = f"{figures[name]}, {pair_label(kind, significant[0])}"
             rank = f"the largest of {len(significant)} that are" if len(significant) > 1 else "the only one that is"
-            texts[kind] = f"{strongest}, {rank} significant among {among}" if possible > 1 else strongest
+            texts[name] = f"{strongest}, {rank} significant among {among}" if possible > 1 else strongest
         else:
             texts[kind] = f"not tested: {why_untested}" if why_untested else f"none is significant among {among}"
     return texts
