@@ -139,8 +139,9 @@ class Cvxpy:
     Args:
         solver: This is "MOSEK", "CLARABEL" or "SCS". The default is MOSEK if it has a licence, and else Clarabel, or
             SCS for a full POVM. If MOSEK refuses a licence that is there, a warning gives its reason.
-        compress: If true, a dense F is first cut to its numerical rank, which applies under the squares only. False
-            poses the problem as the paper writes it.
+        compress: If true, a dense F is first cut to its numerical rank, which applies under the squares only, and
+            Clarabel gets the sum rules in a form that it factors faster. False poses the problem as the paper
+            writes it.
         tolerance: The solver stops once its own measures of the gap and of infeasibility are this small. The default
             is the solver's. Each solver scales these measures in its own way, so compare solvers by `result.gap`.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import cvxpy
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from ..methods import Cvxpy
 from ..problem.losses import Likelihood, Loss
@@ -71,7 +71,7 @@ def solve(problem: Problem, method: Cvxpy) -> Solution:
     """A general solver meets the constraints only to its tolerance, so its answer is moved onto them."""
     solver, notes = _choose_solver(problem, method)
     if isinstance(problem, DiagonalProblem):
-        unknown, posed = _pose_diagonal(problem, method.compress)
+        unknown, posed = _pose_diagonal(problem, method.compress, solver)
         iterations = _run(posed, solver, method.tolerance)
         povm = np.maximum(unknown.value, 0)
         povm /= povm.sum(axis=1, keepdims=True)
@@ -102,20 +102,28 @@ def _loss(loss: Loss, predicted: Any) -> Any:
     return cvxpy.sum_squares(loss.frequencies - predicted)
 
 
-def _pose_diagonal(problem: DiagonalProblem, compress: bool) -> tuple[Any, Any]:
-    """With F = U S Vᵀ, the squares are ‖UᵀP − S VᵀΠ‖² plus a constant. `compress` keeps only the rows that count."""
+def _pose_diagonal(problem: DiagonalProblem, compress: bool, solver: str) -> tuple[Any, Any]:
+    """With F = U S Vᵀ, the squares are ‖UᵀP − S VᵀΠ‖² plus a constant. `compress` keeps only the rows that count.
+
+    Clarabel eliminates the equations with the fewest unknowns first. If those are the sum rules, all outcomes become
+    coupled, and it factors one dense matrix of size MN. So `compress` then also mixes the sum rules by an orthogonal
+    matrix. They mean the same, but come last, and the outcomes are factored apart.
+    """
     povm, matrix = cvxpy.Variable(problem.shape, nonneg=True), problem.matrix
+    (dim, outcomes), excess = problem.shape, cvxpy.sum(povm, axis=1) - 1
     if compress and not isinstance(problem.loss, Likelihood) and not sparse.issparse(matrix):
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         kept = values > _NUMERICAL_RANK * values[0]
         objective = cvxpy.sum_squares(
             left[:, kept].T @ problem.loss.frequencies - (values[:, None] * right)[kept] @ povm
         )
+        if solver == "CLARABEL" and outcomes < kept.sum():
+            excess = fft.dct(np.eye(dim), type=4, norm="ortho") @ excess
     else:
         objective = _loss(problem.loss, matrix @ povm)
     if problem.smoothing:
         objective += problem.smoothing * cvxpy.sum_squares(problem.differences @ povm)
-    return povm, cvxpy.Problem(cvxpy.Minimize(objective), [cvxpy.sum(povm, axis=1) == 1])
+    return povm, cvxpy.Problem(cvxpy.Minimize(objective), [excess == 0])
 
 
 def _pose_full(problem: FullProblem) -> tuple[list[Any], Any]:
