@@ -23,11 +23,12 @@ recompute: $(READY)  # replace every stored measurement; run it again to resume
 	$(BIN)/python -m qdt_book --recompute all
 	$(BIN)/python -m qdt_book --sync
 
-sync: $(READY)  # rewrite notebooks/*.ipynb, with outputs, from notebooks/*.py
+sync: $(READY)  # rewrite notebooks/*.ipynb, with outputs, from notebooks/*.py, and docs/api.md from the docstrings
 	$(BIN)/python -m qdt_book --sync
+	$(BIN)/python -m qdt_book.reference
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
 	QDT_PROGRESS=0 $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
 
 lint: $(READY)

@@ -10,11 +10,15 @@ execute:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline]
+  extra_extensions: [sphinx-mathjax-offline, qdt_book.without_thebe]
   config:
     bibtex_reference_style: author_year
     html_static_path: [book/static]
     html_css_files: [book.css]
+    html_js_files: [descent.js, live.js]
+    # A figure's number is formatted to no characters, so that "Fig. 2" can only mean the paper's.
+    numfig_format: {figure: "%.0s"}
+    html_context: {default_mode: auto}  # Without it, the theme logs an error on a first visit.
     html_theme_options:
       use_download_button: true
       navbar_persistent: []  # the sidebar has the search box
@@ -22,5 +26,5 @@ sphinx:
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
-    nb_output_stderr: error
+    nb_output_stderr: show
     myst_heading_anchors: 3

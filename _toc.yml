@@ -1,35 +1,44 @@
 format: jb-book
 root: notebooks/introduction
 parts:
-  - caption: Background
-    chapters:
-      - file: book/theory
-      - file: notebooks/algorithm
-      - file: book/solvers
-      - file: book/error_bars
-      - file: book/models
-      - file: book/unfolding
-      - file: book/phase
-      - file: book/chips
-      - file: book/notation
   - caption: The paper, reproduced
     chapters:
+      - file: notebooks/algorithm
+      - file: notebooks/gallery
       - file: notebooks/photon_counters
       - file: notebooks/noise
       - file: notebooks/limited_data
       - file: notebooks/qubits
       - file: notebooks/hyperparameters
       - file: notebooks/verdicts
-      - file: book/choices
-  - caption: Beyond the paper
+      - file: book/settings
+  - caption: A faster convex solver
+    chapters:
+      - file: book/solvers
+      - file: notebooks/scaling
+  - caption: Counts and error bars
+    chapters:
+      - file: notebooks/shot_noise
+      - file: book/error_bars
+  - caption: A detector in the lab
+    chapters:
+      - file: notebooks/your_detector
+      - file: book/models
+      - file: book/unfolding
+      - file: notebooks/choosing_probes
+  - caption: Detectors that sense phase
     chapters:
       - file: notebooks/phase_sensitive
       - file: notebooks/optical_phase
-      - file: notebooks/shot_noise
-      - file: notebooks/your_detector
-      - file: notebooks/choosing_probes
-      - file: notebooks/scaling
+      - file: book/phase
+  - caption: Chips
+    chapters:
       - file: notebooks/whole_chip
+      - file: book/chips
+  - caption: Appendices
+    chapters:
+      - file: book/notation
+      - file: book/references
   - caption: Manual
     chapters:
       - file: docs/cli
@@ -41,6 +50,6 @@ parts:
       - file: docs/performance
       - file: docs/accuracy
       - file: docs/measured
+      - file: docs/upgrading
       - file: docs/book
       - file: docs/code
-      - file: book/references

@@ -14,11 +14,11 @@
 # ---
 
 # %% [markdown]
-# # The paper's algorithm
+# # The problem and the method
 #
-# The constraints make {eq}`eq-diagonal` awkward for gradient descent: a step along the gradient soon leaves the set
-# of POVMs. Algorithm 1 of {cite:t}`anteneh2025` removes them by a change of variables, and then uses the optimiser
-# that trains neural networks. This page writes it out, first in equations and then in PyTorch.
+# A detector is known once we can say how likely each of its outcomes is, for any input. Tomography finds that out by
+# experiment: send in known states, count the outcomes, and solve for the detector that explains them
+# {cite:p}`lundeen2009`. This chapter sets up that problem, and then the paper's way to solve it.
 
 # %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
 # Set any of these. None takes the value from book/profiles.
@@ -27,118 +27,216 @@ dim = None  # M
 outcomes = None  # N
 probes = None  # D
 efficiency = None  # η
+smoothing = None  # λ
+learning_rate = None  # γ
+decay = None  # χ
+beta1 = None  # β₁
+beta2 = None  # β₂
+batch_size = None  # B
+epochs = None
+start = None  # how the logits are drawn: "uniform" or "normal"
 seed = None
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
+import numpy as np
+from scipy.sparse import csr_array
 
 from qdt_book.chapter import Chapter
-from qdt_book.portraits import over_truth
+from qdt_book.portraits import over_truth, three_matrices
 
 chapter = Chapter("algorithm", globals())
 run = chapter.parameters
 
 # %% [markdown]
-# ## The equations
+# ## Three matrices
 #
-# Let each row of $\Pi$ be the softmax of a row of free numbers, the *logits* $\Theta$:
+# A detector with $N$ outcomes has one $M \times M$ matrix $E_n$ for each. Given the state $\rho_i$, it returns outcome
+# $n$ with probability
+#
+# ```{math}
+# :label: eq-povm
+# \begin{gathered}
+# q_{in} = \operatorname{Tr}[\rho_i E_n], \\
+# E_n \succeq 0, \qquad \sum_n E_n = I.
+# \end{gathered}
+# ```
+#
+# Such a set of *elements* is a positive operator-valued measure, or POVM. A photon counter is blind to the phase of
+# the light, so its elements are diagonal in the photon number $k$. Three matrices then hold everything.
+#
+# - $F_{ik}$ is the chance that *probe* $i$ holds $k$ photons. There are $D$ probes, and we know them.
+# - $\Pi_{kn}$ is the chance that $k$ photons give outcome $n$. This is the unknown detector.
+# - $P_{in}$ is how often probe $i$ gave outcome $n$. Without noise, $P = q = F\Pi$.
+#
+# The probes are laser pulses, whose photon number is Poisson with a mean $\mu_i$. The paper spaces these means evenly,
+# as far as $M$ allows. Its test detector counts each photon with the probability $\eta$, the *efficiency*:
+#
+# ```{math}
+# :label: eq-counter
+# \begin{gathered}
+# F_{ik} = e^{-\mu_i} \mu_i^k / k!, \\
+# \Pi_{kn} = \binom{k}{n} \eta^n (1 - \eta)^{k - n}.
+# \end{gathered}
+# ```
+#
+# The last outcome takes all higher counts. With $\eta = 1$ the counter is *ideal*, and otherwise *lossy*.
+
+# %% mystnb={"figure": {"caption": "The probes times the detector give the data. Each probe spans many photon numbers, so P is a blurred picture of \u03a0.", "name": "fig-three-matrices"}, "image": {"alt": "Three matrices as images: a diagonal band that widens, a sharp diagonal that ends in a column, and a blurred copy of the latter."}}
+import qdt_core as qdt
+
+light = qdt.probes.coherent_grid(run.dim, run.probes)
+F = csr_array(light.matrix).toarray()
+truth = qdt.detectors.photon_counter(
+    run.dim, run.outcomes, efficiency=run.efficiency
+)
+P = F @ truth
+three_matrices(F, truth, P)
+plt.show()
+
+# %% [markdown]
+# ## Undoing the blur
+#
+# A ripple in $\Pi$ that is finer than the blur hardly changes $P$. So $F$ is nearly singular, and inverting it turns
+# the least noise into negative probabilities. The standard remedy {cite:p}`feito2009` is to fit within the
+# constraints, and to penalise roughness:
+#
+# ```{math}
+# :label: eq-diagonal
+# \begin{gathered}
+# \min_\Pi \ \lVert P - F\Pi \rVert^2 + \lambda \lVert \Delta \Pi \rVert^2, \\
+# \Pi_{kn} \ge 0, \qquad \sum_n \Pi_{kn} = 1.
+# \end{gathered}
+# ```
+#
+# Here $\lVert \cdot \rVert^2$ sums the squares of all entries, and $\Delta$ takes the differences of neighbouring
+# rows. The first term is the *loss*, the second the *penalty*, and their sum the *objective*. The problem is convex,
+# so it is usually handed to a general convex solver. The paper's baseline is such a solver, MOSEK.
+#
+# In a simulation we know the true elements, and can score an estimate $\hat E_n$ by its *fidelity* and its mean squared
+# error. Both are averaged over the outcomes:
+#
+# ```{math}
+# :label: eq-metrics
+# \begin{aligned}
+# \mathcal F &= \frac{\left(\operatorname{Tr} \sqrt{\sqrt{E_n}\, \hat E_n \sqrt{E_n}}\right)^2}
+#                    {\operatorname{Tr} \hat E_n\, \operatorname{Tr} E_n}, \\
+# \mathrm{MSE} &= \lVert \hat E_n - E_n \rVert^2 / M.
+# \end{aligned}
+# ```
+#
+# ## Algorithm 1
+#
+# {cite:t}`anteneh2026` remove the constraints by a change of variables. Each row of $\Pi$ becomes the softmax of a row
+# of free numbers, the *logits* $\Theta$, and so is positive and sums to one:
 #
 # ```{math}
 # :label: eq-softmax
 # \Pi_{kn} = \frac{\exp \Theta_{kn}}{\sum_{n'} \exp \Theta_{kn'}}.
 # ```
 #
-# Whatever $\Theta$ is, these rows are positive and sum to one. An *epoch* shuffles the probes, and goes through
-# them in batches of $B$. Step $t$ takes the gradient $g_t$, with respect to $\Theta$, of
+# The problem is no longer convex, but the optimiser of neural networks, Adam {cite:p}`kingma2015`, can now descend on
+# it. An *epoch* goes through the shuffled probes in batches of $B$. Step $t$ takes the gradient $g_t$ of
 #
 # ```{math}
 # :label: eq-batch
-# \sum_{i \in \text{batch}} \sum_n (P_{in} - q_{in})^2 + \lambda \lVert \Delta\Pi \rVert^2.
+# \sum_{i \in \text{batch}} \sum_n (P_{in} - q_{in})^2 + \lambda \lVert \Delta\Pi \rVert^2,
 # ```
 #
-# Adam {cite:p}`kingma2015` keeps running means of the gradient and of its square, entry by entry. They start at
-# zero, so it divides out the share of their weight that is still missing:
-#
-# ```{math}
-# :label: eq-moments
-# \begin{aligned}
-# m_t &= \beta_1 m_{t-1} + (1 - \beta_1)\, g_t, \\
-# v_t &= \beta_2 v_{t-1} + (1 - \beta_2)\, g_t^2, \\
-# \hat m_t &= m_t / (1 - \beta_1^t), \\
-# \hat v_t &= v_t / (1 - \beta_2^t).
-# \end{aligned}
-# ```
-#
-# In epoch $\ell = 0, 1, \ldots$ the logits then move by
+# updates running means of it and of its square, and moves the logits. In epoch $\ell$,
 #
 # ```{math}
 # :label: eq-adam
-# \Theta \leftarrow \Theta - \gamma\, \chi^\ell \frac{\hat m_t}{\sqrt{\hat v_t} + \delta}.
+# \begin{aligned}
+# m_t &= \beta_1 m_{t-1} + (1 - \beta_1)\, g_t, \\
+# v_t &= \beta_2 v_{t-1} + (1 - \beta_2)\, g_t^2, \\
+# \Theta &\leftarrow \Theta - \gamma \chi^\ell \frac{m_t / (1 - \beta_1^t)}{\sqrt{v_t / (1 - \beta_2^t)} + \delta}.
+# \end{aligned}
 # ```
 #
-# The paper's Table 1 sets $\gamma = 0.01$, $\chi = 0.999$, $\beta_1 = \beta_2 = 0.9$ and $B = 25$, for 100 epochs.
-# The constant $\delta = 10^{-8}$ only prevents a division by zero.
+# The paper sets $\gamma = 0.01$, $\chi = 0.999$, $\beta_1 = \beta_2 = 0.9$, $\delta = 10^{-8}$ and $B = 25$, for 100
+# epochs. Two consequences explain much of what follows.
 #
-# Two consequences return in later chapters.
+# - The quotient in {eq}`eq-adam` is of order one, whatever the gradient. A step moves a logit by about $\gamma$ at
+#   most, so **the number of steps limits how far Adam gets**.
+# - An epoch meets each probe once, but the penalty once in every batch. So **Adam smooths $D/B$ times as strongly**
+#   as {eq}`eq-diagonal` does at the same $\lambda$.
 #
-# - The quotient in {eq}`eq-adam` is of order one, however large or small the gradient. So a step moves a logit by
-#   about $\gamma$ at most, and **the number of steps limits how far Adam can get** from its start.
-# - An epoch meets each probe once, but the penalty in {eq}`eq-batch` once for each batch. So **Adam weighs the
-#   penalty $D/B$ times as heavily** as {eq}`eq-diagonal` does. The paper does not say how it treats this; see
-#   {doc}`../book/choices`.
+# (sec-live)=
+# ## Try it
+#
+# This is Algorithm 1, running in your browser on a counter with $M = 60$ and $N = 10$. Take probes away, and it runs
+# out of steps. Add noise to their means, and the fit turns rough until you raise $\lambda$.
+#
+# <div id="live-descent">The demonstration runs in the built book, and needs JavaScript.</div>
 #
 # ## The code
 #
-# PyTorch {cite:p}`paszke2019` finds the gradient, and its optimiser holds the moments.
+# PyTorch {cite:p}`paszke2019` finds the gradient, and its optimiser holds $m$ and $v$.
 
 # %%
 import torch
+from torch.optim.lr_scheduler import ExponentialLR
 
 
-def algorithm_1(F, P, smoothing, epochs=100, batch=25):
-    logits = torch.randn(F.shape[1], P.shape[1], dtype=F.dtype)
-    logits.requires_grad_()
-    adam = torch.optim.Adam([logits], lr=0.01, betas=(0.9, 0.9))
-    decay = torch.optim.lr_scheduler.ExponentialLR(adam, 0.999)
-    for _ in range(epochs):
-        for rows in torch.randperm(len(F)).split(batch):
+def algorithm_1(F, P):
+    draw = torch.rand if run.start == "uniform" else torch.randn
+    logits = draw(F.shape[1], P.shape[1], requires_grad=True)
+    betas = float(run.beta1), float(run.beta2)
+    adam = torch.optim.Adam([logits], run.learning_rate, betas)
+    schedule = ExponentialLR(adam, run.decay)
+    for _ in range(run.epochs):
+        for rows in torch.randperm(len(F)).split(run.batch_size):
             povm = logits.softmax(dim=1)
             loss = (P[rows] - F[rows] @ povm).square().sum()
             roughness = povm.diff(dim=0).square().sum()
             adam.zero_grad()
-            (loss + smoothing * roughness).backward()
+            (loss + run.smoothing * roughness).backward()
             adam.step()
-        decay.step()
+        schedule.step()
     return logits.softmax(dim=1).detach().numpy()
 
 
-# %% [markdown]
-# ## A run
-#
-# We simulate a photon counter, Eq. {eq}`eq-counter`, and give the function its exact probabilities. The library has
-# the same algorithm as `method="adam"`, so we run that too. Its random numbers differ, but its steps do not.
-
-# %% mystnb={"figure": {"caption": "The function above and the library's Adam, each drawn over the true detector for a few outcomes n.", "name": "fig-algorithm"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
-from scipy.sparse import csr_array
-
-import qdt_core as qdt
-
-light = qdt.probes.coherent_grid(run.dim, run.probes)
-truth = qdt.detectors.photon_counter(
-    run.dim, run.outcomes, efficiency=run.efficiency
-)
-data = qdt.simulate(light, truth)
-
 torch.manual_seed(run.seed)
-F = torch.tensor(csr_array(light.matrix).toarray())  # sparse at large M
-ours = algorithm_1(F, torch.tensor(data), smoothing=1e-5)
-library = qdt.reconstruct(
-    light, data, method=qdt.Adam(seed=run.seed), smoothing=1e-5
-)
-over_truth(truth, {"algorithm_1": ours, "qdt.Adam": library.povm})
+by_hand = algorithm_1(torch.Tensor(F), torch.Tensor(P))
+
+# %% [markdown]
+# The library has the same algorithm as `qdt.Adam`, through *autograd* as above, or *compiled* with Numba
+# {cite:p}`lam2015`. Its default method, `auto`, solves {eq}`eq-diagonal` itself, and proves how close it is to the
+# optimum. We call that result the *certified optimum*.
+
+# %% mystnb={"figure": {"caption": "Algorithm 1 and the certified optimum, each over the true detector, for a few outcomes n.", "name": "fig-algorithm"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
+optimum = qdt.reconstruct(light, P, smoothing=run.smoothing)
+over_truth(truth, {"Algorithm 1": by_hand, "optimum": optimum.povm})
 plt.show()
 
 # %% [markdown]
-# The library has two engines for these steps, and the figures of this book show both. **Adam, autograd** is a loop
-# like the one above. **Adam, compiled** takes the same steps with the gradient written out by hand, in a loop that
-# Numba {cite:p}`lam2015` compiles. It saves PyTorch's overhead on small matrices, and changes no setting.
+# ## Exercises
+#
+# **1. Why not invert?** Take $M = 30$, $N = 6$ and 200 probes. Round $P$ to six decimals, and solve $P = F\Pi$ by
+# plain least squares. How negative does $\Pi$ get?
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+few = qdt.probes.coherent_grid(30, 200).matrix
+rounded = (few @ qdt.detectors.photon_counter(30, 6)).round(6)
+inverted = np.linalg.lstsq(few, rounded, rcond=1e-10)[0]
+print("an entry lies below -1:", inverted.min() < -1)
+# The rounding is divided by the smallest singular values of F.
+values = np.linalg.svd(few, compute_uv=False)
+print("singular values below 1e-6:", (values < 1e-6).sum(), "of 30")
+
+# %% [markdown]
+# **2. The gradient by hand.** Let $G$ be the gradient of a function with respect to $\Pi$. Show that its gradient with
+# respect to the logits is $\Pi_{kn} (G_{kn} - \sum_{n'} \Pi_{kn'} G_{kn'})$, and check that with autograd.
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+# The softmax has ∂Π[k,j]/∂Θ[k,n] = Π[k,j] (δ[j,n] - Π[k,n]).
+# Multiplying by G[k,j] and summing over j gives the formula.
+G, theta = torch.randn(4, 3), torch.randn(4, 3, requires_grad=True)
+pi = theta.softmax(dim=1)
+(G * pi).sum().backward()
+formula = pi * (G - (pi * G).sum(dim=1, keepdim=True))
+print("they agree:", torch.allclose(theta.grad, formula, atol=1e-6))
+
+# %% tags=["remove-input"]
+chapter.finish()

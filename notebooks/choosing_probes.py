@@ -32,8 +32,6 @@ runs = None  # simulated experiments for each design
 seed = None
 
 # %% tags=["hide-input"]
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -80,8 +78,6 @@ def designs(count):
 
 # %%
 import qdt_core as qdt
-
-warnings.simplefilter("ignore", qdt.TomographyWarning)
 
 
 def measure(means, number):

@@ -14,7 +14,7 @@
 # ---
 
 # %% [markdown]
-# # Hyperparameters
+# # Table 1: Adam's settings
 #
 # A convex solver has only to be told when to stop. Adam has several settings: how much rests on them?
 #
@@ -30,6 +30,8 @@ dim = None  # M
 outcomes = None  # N
 probes = None  # D
 efficiency = None  # η
+smoothing = None  # λ
+start = None  # how the logits are drawn: "uniform" or "normal"
 starts = None  # for the final comparison
 seed = None
 
@@ -50,6 +52,8 @@ setting = {
     "outcomes": run.outcomes,
     "probes": run.probes,
     "efficiency": run.efficiency,
+    "smoothing": run.smoothing,
+    "start": run.start,
     "seed": run.seed,
 }
 
@@ -70,9 +74,9 @@ data = qdt.simulate(light, truth)
 
 fits = {}
 for rate in (0.01, 0.001):
-    adam = qdt.Adam(learning_rate=rate, decay=0.999, betas=(0.9, 0.9))
-    result = qdt.reconstruct(light, data, method=adam, smoothing=1e-5)
-    fits[f"γ = {rate}"] = result.povm
+    adam = qdt.Adam(learning_rate=rate, start=run.start)
+    fit = qdt.reconstruct(light, data, method=adam, smoothing=run.smoothing)
+    fits[f"γ = {rate}"] = fit.povm
 over_truth(truth, fits)
 plt.show()
 
@@ -167,6 +171,39 @@ say(
     f"`auto`, which needs no search, reaches {best.objective:.2e} and "
     f"{best.fidelity:.4f}.",
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. A short memory.** Adam's usual $\beta_2$ is 0.999, but Table 1 has 0.9. Try both on an ideal counter with $M = 40$,
+# $N = 8$ and 500 probes. Why should the smaller one help here?
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+light = qdt.probes.coherent_grid(40, 500)
+truth = qdt.detectors.photon_counter(40, 8)
+data = qdt.simulate(light, truth)
+for memory in (0.999, 0.9):
+    adam = qdt.Adam(betas=(0.9, memory), start="uniform")
+    fit = qdt.reconstruct(light, data, method=adam, smoothing=0)
+    print(f"β₂ = {memory}: {qdt.metrics.fidelity(fit.povm, truth):.2f}")
+# As an entry of Π nears zero, its gradient shrinks with it. A long
+# memory divides by the old, large gradients, and the steps die away.
+
+# %% [markdown]
+# **2. The start.** The authors draw the logits uniformly, and `qdt.Adam()` draws them from a normal distribution unless
+# told otherwise. Compare six starts of each on the paper's ideal counter at $M = 100$.
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+light = qdt.probes.coherent_grid(100, 2000)
+truth = qdt.detectors.photon_counter(100, 26)
+data = qdt.simulate(light, truth)
+for kind in ("uniform", "normal"):
+    adam = qdt.Adam(start=kind, starts=6)
+    fit = qdt.reconstruct(light, data, method=adam, smoothing=0)
+    each = pd.Series([qdt.metrics.fidelity(x, truth) for x in fit.starts])
+    print(f"{kind:<7} {each.mean():.3f} ± {each.std():.3f}")
+# Normal logits are 3.5 times as widely spread. Some entries that should
+# be large then start tiny, and so do their gradients.
 
 # %% tags=["remove-cell"]
 # A live check for nbval: this cell always runs Adam, with settings other than the defaults.

@@ -16,148 +16,119 @@
 # %% [markdown]
 # # Quantum detector tomography
 #
-# This book reruns every experiment of [*Gradient-descent methods for scalable quantum detector
-# tomography*](https://arxiv.org/abs/2511.14579) by Amanuel Anteneh and Olivier Pfister. It finds:
+# To find out what a detector measures, one sends in known states and fits a model to the outcomes. That fit is usually
+# left to a convex solver. {cite:t}`anteneh2026` replace the solver by gradient descent, with the optimiser Adam, and
+# claim that this is **much faster, and at least as accurate**, even with noisy or scarce data.
+#
+# This book reruns all ten of their figures, explains them, and then goes further.
 
-# %% tags=["remove-input"]
+# %% mystnb={"figure": {"caption": "How close each method comes to the true detector, as the problem grows. MOSEK and Clarabel are general convex solvers, and a fidelity of 1 is perfect.", "name": "fig-headline"}, "image": {"alt": "Fidelity against dimension for Adam, for a general convex solver, and for the true optimum of the convex problem."}} tags=["remove-input"]
+import functools
+
 import matplotlib.pyplot as plt
-import pandas as pd
 
-from qdt_book import claims, figures, prose
-from qdt_book.cases import METHODS
+from qdt_book import figures, prose
 from qdt_book.chapter import mention_reruns, results
-from qdt_book.prose import number, say, value
+from qdt_book.paper import gallery, panels
+from qdt_book.paper.figures import headline
+from qdt_book.paper.panels import PANELS
+from qdt_book.prose import say, span, when
 
 figures.use_style()
-mention_reruns(*claims.CHAPTERS)
-ideal = prose.select(results("photon_counters"), efficiency=1)
-dim = prose.nearest(sorted(set(ideal.dim)), 200)
-timed = prose.select(ideal, dim=dim, measure="time")
-scored = pd.concat(
-    [prose.select(ideal, dim=dim, measure="accuracy"), timed]
-)  # Adam's mean comes first
-verdicts = claims.all_verdicts(results)
-_, *accuracy = verdicts["abstract"]
-(better,) = [
-    each
-    for each in verdicts["photon counters"]
-    if "higher fidelity" in each.claim
-]
-settings = "on clean data", "with noisy probes", "with few probes"
-
-
-def pace(method, other):
-    return prose.pace(
-        *(number(timed, "seconds", method=name) for name in (method, other))
-    )
-
-
-def in_words(verdict):
-    return verdict.word + " choices that it leaves open" * bool(
-        verdict.choices
-    )
-
-
-def reached(method):
-    return value(scored, "fidelity", method=method)
-
-
-places = {}
-for where, verdict in zip(settings, accuracy, strict=True):
-    places.setdefault(in_words(verdict), []).append(where)
-findings = {
-    "Speed": [
-        f"On a photon counter of dimension {dim}, the paper's gradient "
-        "descent, Adam, is",
-        f"{pace('adam-autograd', 'cvxpy-plain')} a general convex solver "
-        "given the problem as the paper writes it.",
-        "If the problem is compressed first, Adam is "
-        f"{pace('adam-autograd', 'cvxpy')} that solver.",
-    ],
-    "Accuracy": [
-        f"Adam's fidelity there is {reached('adam')}.",
-        f"The solver's is {reached('cvxpy-plain')} as written, and "
-        f"{reached('cvxpy')} compressed.",
-        "The paper's claim that Adam's is usually the higher "
-        f"{in_words(better).replace('not tested', 'was not tested')}.",
-        *(
-            f"{prose.listed(where).capitalize()}, its claim that Adam at "
-            "least keeps up "
-            f"{word.replace('not tested', 'was not tested')}."
-            for word, where in places.items()
-        ),
-    ],
-    "A third method": [
-        "`auto` is a convex solver built for this one problem, which "
-        "proves how close it is to the optimum.",
-        f"It is {pace('auto', 'adam-autograd')} that Adam, and "
-        f"{pace('auto', 'adam')} a compiled one.",
-        f"Its fidelity is {reached('auto')}.",
-    ],
-}
-say(
-    "\n".join(
-        f"- **{title}.** {prose.complete_sentences(*pieces)}"
-        for title, pieces in findings.items()
-    )
-)
-
-# %% mystnb={"figure": {"caption": "Time to reconstruct an ideal photon counter from exact data, with the fidelity reached beside each bar. For Adam, that is the mean over its starts.", "name": "fig-headline"}, "image": {"alt": "Horizontal bars of wall time on a logarithmic axis for five methods, each labelled with its fidelity."}} tags=["remove-input"]
-done = prose.select(timed, status="ok").sort_values(
-    "seconds", ascending=False
-)
-figure, axes = plt.subplots(figsize=(figures.WIDTH, 2.6))
-bars = axes.barh(
-    [METHODS[method] for method in done.method],
-    done.seconds,
-    color=[figures.STYLES[method][0] for method in done.method],
-    log=len(done) > 0,
-)
-labels = [
-    value(scored, "fidelity", method=method.removesuffix("-autograd"))
-    for method in done.method
-]
-axes.bar_label(bars, labels, padding=3)
-axes.set(xlabel=f"wall time (s) at M = {dim}", xmargin=0.22)
-axes.grid(False, axis="y")
+rows_of = functools.cache(results)
+counters = rows_of("photon_counters")
+headline(counters)
 plt.show()
 
 # %% [markdown]
-# A detector is known once we can say how likely each of its outcomes is for any input. Tomography finds that out by
-# experiment: send in known states, count the outcomes, and solve for the description, a POVM, that explains them.
-# That last step is usually handed to a general convex solver, which grows slow as the detector grows large.
-# {cite:t}`anteneh2025` propose gradient descent instead. They leave open whether the problem can stay convex, and
-# whether their extension to phase-sensitive detectors works. We take up both questions, with the library `qdt_core`.
+# ## What we found
+
+# %% tags=["remove-input"]
+mention_reruns(*panels.CHAPTERS)
+compared = [x for x in gallery.agreements(rows_of).values() if x.points]
+agreeing = sum(each.agrees for each in compared)
+solver = prose.solver_name(PANELS["1a"].rows(counters, "cvxpy"))
+published = PANELS["1a"].published()
+adam_time, solver_time, scs_time, auto_time = (
+    PANELS["1a"].curve(counters, method)
+    for method in ("adam-autograd", "cvxpy", "cvxpy-scs", "auto")
+)
+scs_fidelity = PANELS["1a"].rows(counters, "cvxpy-scs").fidelity
+adam, general, optimum = (
+    PANELS["2a"].curve(counters, x) for x in ("adam", "cvxpy", "auto")
+)
+noisy, weak, strong = (
+    PANELS["4b"].described(rows_of("noise"), method).mean()
+    for method in ("adam", "auto", "auto-batch")
+)
+findings = [
+    [
+        when(agreeing == len(PANELS), "**The figures reproduce.**"),
+        when(
+            compared,
+            f"With the authors' settings, {agreeing} of {len(compared)} panels",
+            "{doc}`agree with the published ones <gallery>`. Of times, we",
+            "compare only the shapes.",
+        ),
+        when(
+            len(compared) < len(PANELS),
+            f"This build ran {len(PANELS) - len(compared)} of the {len(PANELS)}",
+            "panels with other settings, so they cannot be compared.",
+        ),
+    ],
+    [
+        when(
+            (solver_time / adam_time).median() > 1,
+            "**Adam is faster than a general interior-point solver.**",
+        ),
+        f"The paper's solver, MOSEK, takes {span(published.mosek / published.adam)}",
+        f"times as long as Adam, and here {solver} takes {span(solver_time / adam_time)}",
+        "times as long.",
+        f"A solver of another kind, SCS, takes {span(scs_time / adam_time)}",
+        f"times as long, and ends at a fidelity of {span(scs_fidelity, '.2f')}.",
+        "Our own convex solver, built for this one problem,",
+        f"takes {span(100 * auto_time / adam_time)} % of Adam's time.",
+    ],
+    [
+        when(
+            (optimum > adam).all() and (general - adam).mean() < 0,
+            "**The convex solver looks less accurate, we infer, because it stops early.**",
+            "The problem is so flat that a nearly optimal fit can be visibly wrong.",
+        ),
+        f"Solved to the end, it gives a fidelity of {span(optimum, '.3f')},",
+        f"where Adam has {span(adam, '.3f')}.",
+        f"We {{ref}}`vary the stopping point <sec-stopping>` of {solver}, and",
+        "can only infer that of MOSEK, which the book's own runs do not use.",
+    ],
+    [
+        when(
+            noisy > weak + prose.LEVEL and strong > (noisy + weak) / 2,
+            "**With noisy probes and a lossy detector, Adam does win, by smoothing more.**",
+        ),
+        f"In {{ref}}`Fig. 4b <fig-4>` as described, Adam averages {noisy:.2f}, and the",
+        f"convex optimum {weak:.2f}. Given {{doc}}`the same smoothing <noise>`,",
+        f"the optimum has {strong:.2f}.",
+    ],
+    [
+        "**The published runs differ from the text in two ways that move",
+        "curves.** The number of outcomes grows along each sweep, and the",
+        "random qubit detector is not a valid one. We show each experiment",
+        "{doc}`as run and as described <../book/settings>`.",
+    ],
+]
+say("\n".join(f"- {prose.complete_sentences(*each)}" for each in findings))
+
+# %% [markdown]
+# ## Where to go
 #
 # | To | Read |
 # | --- | --- |
-# | see which of the paper's claims hold | {doc}`verdicts` |
-# | learn the problem and the methods | {doc}`../book/theory`, and the seven pages after it |
-# | follow the paper's figures | {doc}`photon_counters`, and the four chapters after it |
-# | fit your own counts | {doc}`your_detector` |
-# | plan a calibration | {doc}`choosing_probes` |
-# | fit a detector that senses phase | {doc}`optical_phase` |
-# | correct the readout of a chip | {doc}`whole_chip` |
-# | rerun a chapter with other parameters | {doc}`../docs/book` |
+# | learn the method, and play with it | {doc}`algorithm` |
+# | find a figure | {doc}`gallery` |
+# | see which claims hold | {doc}`verdicts` |
+# | fit your own counts, with error bars | {doc}`your_detector` |
+# | rerun a chapter with your parameters | {doc}`../docs/book` |
 #
-# Each chapter is a notebook, and the results quoted in its text are computed from its tables. Slow sweeps come from
-# stored measurements; the last line of each chapter says how many.
-#
-# Two limits apply everywhere. The paper's baseline is the commercial solver MOSEK, while the stored measurements use
-# the free solvers Clarabel and SCS. And we know the paper's figures only from its text, so we compare with what it
-# says, not with its curves.
-#
-# ## How to cite
-#
-# For the method, cite the paper: A. Anteneh and O. Pfister, *Gradient-descent methods for scalable quantum detector
-# tomography*, [arXiv:2511.14579](https://arxiv.org/abs/2511.14579) (2025). This book is an independent reproduction.
-
-# %% tags=["remove-input"]
-import qdt_core as qdt
-
-say(
-    "For the book or the library, cite: The qdt_core developers, "
-    "*qdt_core: fast, certified quantum detector",
-    f"tomography*, release {qdt.__version__}. The file `CITATION.cff` has "
-    "both, in a form that reference managers read.",
-)
+# This is an independent reproduction. For the method, cite the paper, [New J. Phys.,
+# doi:10.1088/1367-2630/ae4d7a](https://doi.org/10.1088/1367-2630/ae4d7a). The published curves and settings come from
+# the authors' code {cite:p}`anteneh2026code`. For the book or its library, `qdt_core`, see the file `CITATION.cff`.

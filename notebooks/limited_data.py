@@ -14,137 +14,207 @@
 # ---
 
 # %% [markdown]
-# # Limited data
+# # Figs. 6–7: few probes
 #
-# How few probes are enough? We keep the detectors of {doc}`photon_counters` and thin out the grid of coherent
-# states. The data stay exact, and $\lambda$ stays at the paper's values.
+# Each probe is a setting of the laser that someone must calibrate, so fewer are better. How few will do? The paper
+# returns to exact data, and thins out its grid of coherent states.
 
 # %% mystnb={"code_prompt_show": "Show the parameters"} tags=["parameters", "hide-input"]
 # Set any of these. None takes the value from book/profiles.
 profile = "paper"  # or "quick"
 probe_counts = None  # D, a list
 dim = None  # M
-outcomes = None  # N
+outcomes = None  # N at every point, or "growing" as the authors ran it
 efficiency = None  # η of the lossy detector
+smoothing = None  # λ for the lossy detector
+ideal_smoothing = None  # λ for the ideal detector
+learning_rate = None  # γ
+decay = None  # χ
+beta1 = None  # β₁
+beta2 = None  # β₂
+batch_size = None  # B
+epochs = None
+start = None  # how the logits are drawn: "uniform" or "normal"
 starts = None  # of Adam
 steps = None  # that Adam takes in the runs with equal steps
+tolerance = None  # at which the general solver stops
 seed = None
 
 # %% tags=["hide-input"]
+import math
+
 import matplotlib.pyplot as plt
 import pandas as pd
 
 from qdt_book import prose
 from qdt_book.chapter import Chapter
-from qdt_book.figures import by_efficiency, compare
-from qdt_book.portraits import over_truth
-from qdt_book.prose import number, say
+from qdt_book.paper import figures, narration
+from qdt_book.paper.narration import agreement_in_words, course, ends
+from qdt_book.paper.panels import PANELS
+from qdt_book.paper.sweeps import FEW_PROBES, ideal
+from qdt_book.prose import say, span, when
 
 chapter = Chapter("limited_data", globals())
 run = chapter.parameters
-
-# %% [markdown]
-# ## One fit
-#
-# Take the smallest set of probes, and the ideal detector. With $D < M$, the equations $P = F\Pi$ have endless
-# solutions. But positivity and the row sums rule out most of them, so a fit can still succeed.
-
-# %% mystnb={"figure": {"caption": "Two fits of the ideal counter from the fewest probes, over the truth. Adam has the paper's settings.", "name": "fig-data-fit"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
-import qdt_core as qdt
-
 fewest = min(run.probe_counts)
-light = qdt.probes.coherent_grid(run.dim, fewest)
-truth = qdt.detectors.photon_counter(run.dim, run.outcomes)
-data = qdt.simulate(light, truth)
-
-exact = qdt.reconstruct(light, data, smoothing=0)
-descent = qdt.reconstruct(light, data, smoothing=0, method="adam")
-over_truth(truth, {"auto": exact.povm, "Adam": descent.povm})
-plt.show()
 
 # %% [markdown]
-# ## More and more probes
+# ## Fig. 6: fidelity
+#
+# The paper finds that Adam beats MOSEK on the ideal counter at all but the two smallest sets of probes, and that its
+# result depends less on the start as probes are added. On the lossy counter the race is closer, but Adam still wins
+# more often than not.
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 6) Mean fidelity against the number of probes. Adam's band is one standard deviation over its starts.", "name": "fig-data-fidelity"}, "image": {"alt": "Fidelity against the number of probes for the ideal and the lossy detector, for auto, Adam and CVXPY."}} tags=["hide-input"]
-setting = {
-    "dim": run.dim,
-    "outcomes": run.outcomes,
-    "probes": run.probe_counts,
-    "repeats": run.starts,
-    "seed": run.seed,
-}
-detectors = [1, run.efficiency]
-rows = chapter.sweep(
-    method=["auto", "adam", "cvxpy"], efficiency=detectors, **setting
+# %% mystnb={"figure": {"caption": "**The paper's Fig. 6.** Mean fidelity against the number of probes. Adam's band is one standard deviation over its starts, and the solver was run at every third point.", "name": "fig-6"}, "image": {"alt": "Fidelity against the number of probes for the ideal and the lossy detector, for Adam and a convex solver."}} tags=["hide-input"]
+as_run = pd.concat(
+    [
+        chapter.sweep(FEW_PROBES.as_run(run), method=["adam", "auto"]),
+        chapter.sweep(FEW_PROBES.as_run(run, every=3), method="cvxpy"),
+    ]
 )
-compare("probes", *by_efficiency(rows, "fidelity"))
+figures.paper_figure(6, as_run)
 plt.show()
 
-# %% mystnb={"figure": {"caption": "(paper Fig. 7) Mean squared error against the number of probes.", "name": "fig-data-mse"}, "image": {"alt": "Mean squared error against the number of probes on logarithmic axes, for the ideal and the lossy detector."}} tags=["hide-input"]
-compare("probes", *by_efficiency(rows, "mse"))
+# %% tags=["remove-input"]
+panel = PANELS["6a"]
+solver = prose.solver_name(prose.select(as_run, method="cvxpy"))
+adam, general, optimum = (
+    panel.curve(as_run, method) for method in ("adam", "cvxpy", "auto")
+)
+say(
+    agreement_in_words(6, as_run),
+    f"On the ideal counter, Adam's fidelity {course(adam)}.",
+    f"That of {solver}, stopped at a tolerance of {run.tolerance:g}, is",
+    f"{span(general, '.3f')}.",
+    f"The certified optimum of the same problems has {span(optimum, '.3f')}.",
+    when(
+        optimum.min() > 1 - prose.LEVEL > max(adam.min(), general.min()),
+        f"So {fewest} probes already determine this detector, and neither",
+        "curve measures a lack of data. The solver's curve shows",
+        "{ref}`where it stopped <sec-stopping>`, and that changes from one",
+        "problem to the next by whole iterations, which would explain why",
+        "the published one is so ragged.",
+    ),
+)
+
+# %% [markdown]
+# ## Fig. 7: error
+#
+# On the ideal counter, the paper sees Adam's error fall about tenfold as probes are added, and MOSEK's by less. On the
+# lossy counter it finds the two comparable.
+
+# %% mystnb={"figure": {"caption": "**The paper's Fig. 7.** Mean squared error of the same fits.", "name": "fig-7"}, "image": {"alt": "Mean squared error against the number of probes on a logarithmic scale, for the ideal and the lossy detector."}} tags=["hide-input"]
+figures.paper_figure(7, as_run)
 plt.show()
+
+# %% tags=["remove-input"]
+first, last = ends(PANELS["7a"].curve(as_run, "adam"))
+errors = [PANELS["7b"].curve(as_run, x) for x in ("adam", "auto")]
+say(
+    agreement_in_words(7, as_run),
+    f"On the ideal counter, Adam's error at the fewest probes is {prose.rounded(first / last)}",
+    "times that at the most.",
+    f"On the lossy one, it {course(errors[0], '.1e')}, and is",
+    f"{span(errors[0] / errors[1])} times that of the certified optimum.",
+)
 
 # %% [markdown]
 # ## Too little data, or too few steps?
 #
-# Two things change with $D$, and only one is information. Adam runs for 100 epochs of $D/B$ steps each, and a step
-# moves a logit by about $\gamma$ at most, Eq. {eq}`eq-adam`. The paper does not give its values of $D$, so the
-# smallest of ours may leave Adam with fewer steps than it had there.
+# Two things change with $D$, and only one of them is information. An epoch has $D/B$ steps, and the number of epochs is
+# fixed, so fewer probes also mean a shorter descent. Each step moves a logit by about $\gamma$ at most,
+# Eq. {eq}`eq-adam`.
 #
-# To separate the two, we give Adam the same number of steps at every $D$. By default that is the 8000 that it takes
-# at the paper's $D = 2000$. The learning rate decays by the same factor over the whole run. We also try the other
-# open {doc}`choices <../book/choices>`: a uniform start, and the penalty scaled to the batch.
+# To separate the two, we give Adam the same number of steps at every $D$, with its learning rate decaying by the same
+# factor over the whole run.
 
-# %% mystnb={"figure": {"caption": "Adam with equal steps at every D, from a uniform start, and with the penalty scaled, beside the convex baseline.", "name": "fig-data-choices"}, "image": {"alt": "Fidelity against the number of probes for four variants of Adam and for CVXPY."}} tags=["hide-input"]
-varied = chapter.sweep(
-    method=["adam-steps", "adam-uniform"],
-    efficiency=detectors,
-    steps=run.steps,
-    **setting,
+# %% mystnb={"figure": {"caption": "The ideal counter as the text describes it. Adam has a fixed number of epochs, as in the paper, or of steps.", "name": "fig-data-steps"}, "image": {"alt": "Fidelity against the number of probes for Adam with fixed epochs, for Adam with equal steps, and for the certified optimum."}} tags=["hide-input"]
+described = FEW_PROBES.as_described
+rows = pd.concat(
+    [
+        as_run,
+        chapter.sweep(described(run), method=["adam", "auto"]),
+        chapter.sweep(
+            ideal(described(run, every=3)),
+            method="adam-steps",
+            steps=run.steps,
+        ),
+    ]
 )
-scaled = chapter.sweep(
-    method="adam-scaled", efficiency=run.efficiency, **setting
-)
-choices = pd.concat([rows, varied, scaled])
-compare(
-    "probes", *by_efficiency(choices[choices.method != "auto"], "fidelity")
-)
+labels = {
+    "adam": f"Adam, {run.epochs:,} epochs",
+    "adam-steps": f"Adam, {run.steps:,} steps",
+    "auto": "optimum",
+}
+figures.variants_figure(rows, "6a", labels)
 plt.show()
 
 # %% tags=["remove-input"]
-say(f"The mean fidelity with {fewest} probes:")
-prose.show_methods(choices, "fidelity", probes=fewest)
-ideal = prose.select(choices, efficiency=1)
-plain, equal, convex = (
-    number(ideal, "fidelity", method=method, probes=fewest)
-    for method in ("adam", "adam-steps", "cvxpy")
-)
-behind = convex - plain > prose.LEVEL
+plain, equal = (panel.described(rows, x) for x in ("adam", "adam-steps"))
+taken = run.epochs * math.ceil(fewest / run.batch_size)
+shortfall = plain.iloc[-1] - plain.iloc[0]
 say(
-    f"On the ideal detector, {run.steps:,} steps take Adam from "
-    f"{plain:.3f} to {equal:.3f},",
-    f"which is {prose.standing(equal, convex)} CVXPY.",
-    f"The steps make up {(equal - plain) / (convex - plain):.0%} of the "
-    "distance between the two."
-    if behind and plain < equal < convex
-    else "",
-    "So it lacked steps more than data."
-    if behind and equal > (plain + convex) / 2
-    else "",
-)
-by_start = ideal.pivot_table(
-    index="probes", columns="method", values="fidelity"
-)
-widest = (by_start["adam-uniform"] - by_start["adam"]).abs().idxmax()
-say(
-    f"The start matters most at D = {widest}." * (len(by_start) > 1),
-    f"With {widest} probes, Adam reaches {by_start['adam'][widest]:.3f} "
-    "from normal logits",
-    f"and {by_start['adam-uniform'][widest]:.3f} from uniform ones.",
+    f"With {fewest} probes, Adam takes {taken:,} steps and reaches",
+    f"{plain.iloc[0]:.3f}. With {run.steps:,} steps on the same data, it",
+    f"reaches {equal.iloc[0]:.3f}.",
+    when(
+        shortfall > prose.LEVEL
+        and equal.iloc[0] - plain.iloc[0] > shortfall / 2,
+        f"Compare the {plain.iloc[-1]:.3f} that {max(run.probe_counts)} probes give it.",
+        "**The rise of Adam's curve is mostly a rise in its number of steps.**",
+    ),
 )
 
+# %% [markdown]
+# ## As run, and as described
+#
+# In the published runs, the detector also [gains one outcome](../book/settings.md#the-number-of-outcomes-grows) with
+# each larger set of probes. We hold $N$ fixed, as the text has it.
+
+# %% mystnb={"figure": {"caption": "The experiment of Fig. 6 under both protocols, with the certified optimum in place of a general solver.", "name": "fig-6-described"}, "image": {"alt": "Fidelity against the number of probes for Adam and the certified optimum, as run and as described."}} tags=["hide-input"]
+figures.as_described_figure(rows, "6a", "6b")
+plt.show()
+
+# %% tags=["remove-input"]
+say(narration.effect_of_outcomes(6, rows))
+narration.show_trends(
+    rows, *((name, "adam", "Adam") for name in ("6a", "6b", "7a", "7b"))
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Fewer probes than unknown rows.** An ideal counter with $M = 40$ and $N = 8$ has 40 rows. Fit it from exact data of
+# 3, 6 and 12 probes. How can so few equations be enough?
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+import qdt_core as qdt
+
+truth = qdt.detectors.photon_counter(40, 8)
+for count in (3, 6, 12):
+    light = qdt.probes.coherent_grid(40, count)
+    fit = qdt.reconstruct(light, qdt.simulate(light, truth), smoothing=0)
+    print(f"{count:>2} probes: {qdt.metrics.fidelity(fit.povm, truth):.1f}")
+# P = FΠ alone has endless solutions. But the truth is mostly zeros, so
+# nearly every other solution has a negative entry, and is ruled out.
+
+# %% [markdown]
+# **2. More steps for free.** With 100 probes of the same counter, compare batches of 100, 25 and 5, all for 100 epochs.
+# Each run sees the data equally often. Why do they differ?
+
+# %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
+light = qdt.probes.coherent_grid(40, 100)
+data = qdt.simulate(light, truth)
+for size in (100, 25, 5):
+    adam = qdt.Adam(batch_size=size, start="uniform")
+    fit = qdt.reconstruct(light, data, method=adam, smoothing=0)
+    score = qdt.metrics.fidelity(fit.povm, truth)
+    print(f"{100 * 100 // size:>4} steps: {score:.2f}")
+# To give one of 8 outcomes a chance of 0.99, its logit must lead the
+# others by 6.5. At 0.01 a step for each, that takes over 300 steps.
+
 # %% tags=["remove-cell"]
-# A live check for nbval: this cell always runs the solvers, on a small case.
+# This cell always runs the solvers on a small case, for nbval to check.
 prose.spot_check(
     ["auto", "adam", "adam-steps", "cvxpy"],
     dim=30,

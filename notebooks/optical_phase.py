@@ -34,8 +34,6 @@ epochs = None  # of the two descents
 seed = None
 
 # %% tags=["hide-input"]
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -59,8 +57,6 @@ run = chapter.parameters
 # %%
 import qdt_core as qdt
 
-warnings.simplefilter("ignore", qdt.TomographyWarning)
-
 top = 0.999 * qdt.probes.largest_mean(run.dim)
 means = np.linspace(0, top, run.ring_count + 1)[1:]
 angles = 2 * np.pi * np.arange(run.phases) / run.phases
@@ -79,6 +75,8 @@ known = int((~full.analysis.undetermined).sum())
 print(f"fidelity {qdt.metrics.fidelity(full.povm, truth):.2f}")
 print(f"χ² a degree of freedom {full.analysis.dispersion:.1f}")
 print(f"determined rows {known} of {run.dim}")
+for text in full.analysis.warnings:
+    print("warning:", text)
 
 # %% mystnb={"figure": {"caption": "The chance of no count, around the second ring of probes. A diagonal POVM can only predict a constant.", "name": "fig-phase"}, "image": {"alt": "Probability of no count against phase: the full fit follows the data, and the diagonal fit is flat."}} tags=["hide-input"]
 first = min(1, run.ring_count - 1) * run.phases
@@ -138,7 +136,6 @@ table = {
     "method": list(fits),
     "fidelity": scores.values(),
     "error": errors.values(),
-    "time": [f"{prose.rounded(x.seconds)} s" for x in fits.values()],
 }
 prose.show_table(pd.DataFrame(table), fidelity=".2f", error=".3f")
 

@@ -48,6 +48,42 @@ setting = {"detector": "random", "outcomes": run.outcomes, "seed": run.seed}
 methods = ["auto", "stiefel", "cvxpy"]
 
 # %% [markdown]
+# ## The Stiefel step
+#
+# A detector that senses phase has elements with entries off the diagonal {cite:p}`zhang2012`. The loss is the same,
+# with $q$ from {eq}`eq-povm`, and there is no penalty. The paper again builds the constraints into the unknowns.
+#
+# Write $E_n = W_n^\dagger W_n$, which is positive for any $W_n$. If $W_n$ has $r$ rows, $E_n$ has rank at most $r$.
+# Stack the $W_n$ into one tall matrix $W$. The sum rule becomes $W^\dagger W = I$, and the matrices that obey it form
+# the *Stiefel manifold*. {cite:t}`gaikwad2025` use the same parameterisation.
+#
+# A plain gradient step would leave the manifold, but multiplying $W$ by a unitary matrix does not. To find one that
+# leads downhill, take the gradient $G$ of the loss with respect to $W$, and set blocks side by side:
+#
+# ```{math}
+# \begin{aligned}
+# U &= \big[\, G / \lVert G \rVert,\ W \,\big], \\
+# V &= \big[\, W,\ -G / \lVert G \rVert \,\big].
+# \end{aligned}
+# ```
+#
+# The product $UV^\dagger = (GW^\dagger - WG^\dagger) / \lVert G \rVert$ is anti-Hermitian. For any learning rate
+# $\gamma$, its Cayley transform
+#
+# ```{math}
+# \left(I + \tfrac{\gamma}{2} UV^\dagger\right)^{-1} \left(I - \tfrac{\gamma}{2} UV^\dagger\right)
+# ```
+#
+# is therefore unitary. The matrix to invert is as tall as $W$, but $U$ and $V$ have only $2M$ columns. The Woodbury
+# identity uses this to turn the step into {cite:p}`wen2013`
+#
+# ```{math}
+# :label: eq-cayley
+# W \leftarrow W - \gamma U \left(I + \tfrac{\gamma}{2} V^\dagger U\right)^{-1} V^\dagger W,
+# ```
+#
+# in which the inverse is only $2M \times 2M$. The paper calls $U$ and $V$ by the letters A and B.
+#
 # ## How the descent converges
 #
 # The detector is a random POVM on $Q$ qubits, and the probes are the $4^Q$ products of $|0\rangle$,

@@ -83,12 +83,13 @@ plt.show()
 # %% [markdown]
 # ## How many shots?
 #
-# Adam and plain `auto` use squares and the paper's $\lambda$.
+# Adam and plain `auto` use squares and the paper's $\lambda$, and Adam starts as in the published runs.
 
 # %% mystnb={"figure": {"caption": "Mean fidelity against the number of shots a probe.", "name": "fig-shots"}, "image": {"alt": "Fidelity against shots for the ideal and the lossy detector, for Adam, auto at the paper's smoothing, and auto with smoothing chosen from the data."}} tags=["hide-input"]
 rows = chapter.sweep(
     method=["default", "auto", "adam"],
     shots=sorted({*run.shot_counts, run.shots}),
+    start="uniform",
     repeats=run.starts,
     **setting,
 )

@@ -32,8 +32,6 @@ flips = None  # the chance that a bit of its state has really flipped
 seed = None
 
 # %% tags=["hide-input"]
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -57,7 +55,6 @@ run = chapter.parameters
 # %%
 import qdt_core as qdt
 
-warnings.simplefilter("ignore", qdt.TomographyWarning)
 random = np.random.default_rng(run.seed)
 chip = SimulatedChip.typical(run.qubits, run.links, run.seed)
 

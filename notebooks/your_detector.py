@@ -58,15 +58,15 @@ if run.file == "examples/lab_counts.csv" and not to_unfold:
 import qdt_core as qdt
 
 # The summary lists the warnings, so they need not be raised too.
-warnings.simplefilter("ignore", qdt.TomographyWarning)
-result = qdt.fit(
-    locate(run.file),
-    probes=run.light,
-    smoothing=run.smoothing,
-    probe_sigma=run.probe_sigma,
-    scale_sigma=run.scale_sigma,
-    model=run.model,
-)
+with warnings.catch_warnings(action="ignore"):
+    result = qdt.fit(
+        locate(run.file),
+        probes=run.light,
+        smoothing=run.smoothing,
+        probe_sigma=run.probe_sigma,
+        scale_sigma=run.scale_sigma,
+        model=run.model,
+    )
 print(result)
 
 # %% [markdown]

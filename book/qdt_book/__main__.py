@@ -3,6 +3,8 @@
 import argparse
 import ast
 import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from . import ROOT, notebooks, website
@@ -11,6 +13,7 @@ from .parameters import PAPER
 from .store import JOURNALS
 
 RESULTS = ROOT / "_build" / "results"
+_MOST_AT_ONCE = 4  # A notebook takes up to a gigabyte, so more at once might not fit into a laptop's memory.
 
 
 def _value(text: str) -> Any:
@@ -22,7 +25,9 @@ def _value(text: str) -> Any:
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m qdt_book", description="Build the book into _build/html.")
-    parser.add_argument("--chapter", choices=notebooks.names(), help="rerun this chapter alone")
+    parser.add_argument(
+        "--chapter", choices=notebooks.names(), help="rerun only this chapter, and the pages that sum it up"
+    )
     parser.add_argument("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="its parameters")
     parser.add_argument("--profile", default=PAPER, help="a folder in book/profiles")
     parser.add_argument(
@@ -39,26 +44,41 @@ def _options() -> argparse.Namespace:
     return options
 
 
+def _run_all(work: Callable[[str], object], names: list[str], side_by_side: bool) -> None:
+    """Do the chapters, and then the summaries that read them. Chapters that measure time must run one at a time."""
+    chapters, summaries = ([name for name in names if (name in notebooks.SUMMARIES) == last] for last in (False, True))
+    if not side_by_side or len(chapters) == 1:
+        for name in chapters:
+            work(name)
+        chapters = []
+    os.environ["OMP_NUM_THREADS"] = "1"  # From here on, each core has a notebook of its own.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_AT_ONCE)) as pool:
+        for group in (chapters, summaries):
+            list(pool.map(work, group))
+
+
 def main() -> None:
     options = _options()
+    os.chdir(ROOT)
     os.environ |= {"JUPYTER_PREFER_ENV_PATH": "1", "QDT_PROGRESS": "0"}
-    chosen = [options.chapter] if options.chapter else notebooks.names()
+    names = notebooks.affected_by(options.chapter) if options.chapter else notebooks.names()
     if options.sync:
-        for name in chosen:
-            notebooks.sync(name)
+        _run_all(notebooks.sync, names, side_by_side=True)
         return
     os.environ[RESULTS_VARIABLE] = str(RESULTS)
-    profile = {} if options.profile == PAPER else {"profile": options.profile}
-    storing = {"recompute": options.recompute, "save": True} if options.recompute else {}
-    for name in sorted(notebooks.names(), key=lambda name: (name in notebooks.SUMMARIES, name not in chosen)):
+    given: dict[str, Any] = {} if options.profile == PAPER else {"profile": options.profile}
+    given |= {"recompute": options.recompute, "save": True} if options.recompute else {}
+    given |= {key: _value(text) for key, text in options.p}
+
+    def run(name: str) -> None:
         target = website.SOURCE / "notebooks" / f"{name}.ipynb"
-        if name in chosen and name not in notebooks.SUMMARIES:
-            notebooks.execute(name, target, profile | storing | {key: _value(text) for key, text in options.p})
-        elif name in notebooks.SUMMARIES or not target.exists():
-            notebooks.execute(name, target, {})
+        notebooks.execute(name, target, {} if name in notebooks.SUMMARIES else given)
+
+    _run_all(run, names, side_by_side=not given)
     for journal in JOURNALS.glob(f"*/{options.chapter or '*'}.csv") if options.recompute else ():
         journal.unlink()  # its rows are stored now, and the next recomputation starts afresh
-    website.render()
+    website.render(afresh=not options.chapter)
+    print("The book is at _build/html/index.html")
 
 
 if __name__ == "__main__":

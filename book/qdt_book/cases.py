@@ -2,14 +2,24 @@
 
 import dataclasses
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import qdt_core as qdt
+from qdt_core.pipeline.request import Request
+from qdt_core.pipeline.solving import solve
+from qdt_core.problem.experiment import Experiment
+from qdt_core.problem.observations import observe
+from qdt_core.problem.probe_sets import as_probes
 
-ADAM_OPTIONS = ("learning_rate", "decay", "beta1", "beta2", "batch_size", "epochs")
+from .paper import as_run
+
+AS_RUN, AS_DESCRIBED = "as run", "as described"
+DESCENT_OPTIONS = ("learning_rate", "decay", "batch_size", "epochs")  # Adam and the Stiefel descent both have these.
+ADAM_OPTIONS = (*DESCENT_OPTIONS, "beta1", "beta2", "start")
 PAPER_SMOOTHING = 1e-5  # its λ for a lossy counter; an ideal one gets 0
 METHODS = {
     "auto": "auto",
@@ -18,32 +28,43 @@ METHODS = {
     "calibrated": "auto, probes fitted",
     "adam": "Adam, compiled",
     "adam-autograd": "Adam, autograd",
-    "adam-uniform": "Adam, uniform start",
     "adam-steps": "Adam, equal steps",
     "adam-scaled": "Adam, λ × B/D",
     "cvxpy": "CVXPY",
     "cvxpy-plain": "CVXPY as written",
+    "cvxpy-scs": "CVXPY with SCS",
     "stiefel": "Stiefel",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """detector: counter, multiplexed or loop (photons); qubits or crosstalk (readout); random (full POVM).
+    """Everything that decides one row of a table of measurements.
 
+    detector: counter, multiplexed or loop (photons); qubits or crosstalk (readout); random (full POVM).
     method: a key of `METHODS`. "default" is auto choosing its loss and smoothing too, and "calibrated" adds
-        probe_sigma to that. "auto-batch" has the weight λ D/B that Adam's minibatches give the penalty.
-        "adam-uniform", "adam-steps" and "adam-scaled" each change one of our choices for Adam.
-    measure: "accuracy"; "time", which adds time and memory from a process of its own; or "coverage".
+        probe_sigma to that. "auto-batch" has the weight λ D/B that Adam's minibatches give the penalty, and
+        "adam-scaled" has the weight of the convex solvers. "cvxpy" cuts F to its rank, and "cvxpy-plain" does not.
+    measure: "accuracy"; "time", which adds time and memory; "scatter" between random detectors; "coverage"; or
+        "stopping", which is the accuracy at one of several tolerances, kept apart from the curves of the figures.
+    protocol: `AS_DESCRIBED` follows the paper's text. `AS_RUN` has the probes and the qubit detector of the
+        authors' notebooks; see `paper.as_run`.
+    noise_draw: which block of the authors' random numbers moves the probes, from 1 on. With 0, `simulate` draws them.
     smoothing: a number, "auto", or "paper" for 0 on an ideal detector and 1e-5 on a lossy one.
     shots: 0 for exact probabilities.
+    learning_rate, decay, batch_size, epochs: 0 leaves each at the method's default.
     steps: how many "adam-steps" takes, whatever the number of probes.
     convex_solver: "free" for Clarabel (SCS on full POVMs), or "MOSEK". A licence alone never changes a result.
+    tolerance: where CVXPY's solver stops, or 0 for its default.
+    repeats: Adam's starts, the detectors of a scatter, or the runs of a coverage study.
+    timings: how often a quick fit is timed at most. Its time is the median.
+    time_cap, memory_cap: in seconds and GB, or 0 for none.
     """
 
     detector: str = "counter"
     method: str = "auto"
     measure: str = "accuracy"
+    protocol: str = AS_DESCRIBED
     dim: int = 0
     outcomes: int = 0
     probes: int = 0
@@ -52,6 +73,7 @@ class Case:
     efficiency: float = 1
     dark_counts: float = 0
     amplitude_noise: float = 0
+    noise_draw: int = 0
     depolarising: float = 0
     shots: float = 0
     loss: str = "squares"
@@ -60,42 +82,72 @@ class Case:
     rank: int = 0
     learning_rate: float = 0
     decay: float = 0
-    beta1: float = 0
-    beta2: float = 0
+    beta1: float = qdt.Adam.betas[0]
+    beta2: float = qdt.Adam.betas[1]
     batch_size: int = 0
     epochs: int = 0
+    start: str = qdt.Adam.start
     steps: int = 0
     convex_solver: str = "free"
-    repeats: int = 1  # Adam's starts, or the runs of a coverage study
+    tolerance: float = 0
+    repeats: int = 1
     seed: int = 0
-    time_cap: float = 0  # seconds
-    memory_cap: float = 0  # GB
+    timings: int = 7
+    time_cap: float = 0
+    memory_cap: float = 0
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether it runs in a process of its own, under the caps. A general solver always does."""
+        return self.measure == "time" or self.method.startswith("cvxpy")
 
     def canonical(self) -> "Case":
         """The same case without the settings that its method ignores, so that equal work is done once."""
-        baseline = self.method.startswith("cvxpy")
-        measure = "time" if baseline else self.measure
-        repeated = measure == "coverage" or (self.method.startswith("adam") and measure == "accuracy")
-        matters = {
-            "repeats": repeated,
+        is_adam, is_baseline = self.method.startswith("adam"), self.method.startswith("cvxpy")
+        descends = is_adam or self.method == "stiefel"
+        matters = {name: descends if name in DESCENT_OPTIONS else is_adam for name in ADAM_OPTIONS} | {
+            "batch_size": descends or self.method == "auto-batch",
+            "repeats": self.measure in ("coverage", "scatter") or (is_adam and self.measure == "accuracy"),
             "steps": self.method == "adam-steps",
-            "convex_solver": baseline,
-            "time_cap": measure == "time",
-            "memory_cap": measure == "time",
+            "convex_solver": self.method in ("cvxpy", "cvxpy-plain"),
+            "tolerance": is_baseline,
+            "timings": self.measure == "time",
+            "time_cap": self.is_capped,
+            "memory_cap": self.is_capped,
         }
-        ignored = {name: getattr(Case, name) for name, needed in matters.items() if not needed}
-        return dataclasses.replace(self, measure=measure, **ignored)
+        return dataclasses.replace(self, **{name: getattr(Case, name) for name, used in matters.items() if not used})
 
     def experiment(self, run: int = 0) -> tuple[Any, Any, Any]:
         """The probes, the true POVM and the outcomes."""
         probes, truth = self._probes(), self._truth()
-        noise = {"amplitude_noise": self.amplitude_noise, "depolarising": self.depolarising}
-        outcomes = qdt.simulate(probes, truth, shots=self.shots or None, seed=self.seed + run, **noise)
+        sent, noise = probes, self.amplitude_noise
+        if self.noise_draw:
+            sent, noise = as_run.noisy_probes(probes, self.amplitude_noise, self.noise_draw, self.seed), 0
+        if self._is_no_povm:
+            outcomes = (1 - self.depolarising) * truth + self.depolarising * truth.mean(axis=0)
+        else:
+            faults = {"amplitude_noise": noise, "depolarising": self.depolarising}
+            outcomes = qdt.simulate(sent, truth, shots=self.shots or None, seed=self.seed + run, **faults)
         if self.method == "stiefel" and self.detector == "counter":
             probes = qdt.probes.coherent_kets(np.sqrt(probes.means), dim=self.dim)
         elif self.method in ("adam-autograd", "cvxpy-plain") and self.detector in ("qubits", "crosstalk"):
             probes = probes.matrix.toarray()  # as the paper holds it
         return probes, truth, outcomes
+
+    @property
+    def _is_no_povm(self) -> bool:
+        return self.detector == "qubits" and self.protocol == AS_RUN
+
+    def fit(self, probes: Any, outcomes: Any) -> qdt.Result:
+        """Reconstruct the detector by this case's method.
+
+        `reconstruct` refuses outcomes that do not sum to 1. To repeat the published runs on the qubit detector that
+        gives such outcomes, we go past that one check, to the same solvers.
+        """
+        if not self._is_no_povm:
+            return qdt.reconstruct(probes, outcomes, **self.settings())
+        began, unchecked = time.perf_counter(), Experiment(as_probes(probes), observe(outcomes, len(outcomes)))
+        return solve(unchecked, Request.of(**self.settings(), probe_sigma=None), began).result
 
     def _probes(self) -> Any:
         if self.detector == "loop":  # even in √mean, which gives 0, 1, 4, 9, … where D ≈ √M
@@ -103,7 +155,9 @@ class Case:
             return qdt.probes.coherent(np.linspace(0, top, self.probes or int(top) + 1) ** 2, dim=self.dim)
         if self.detector == "random":
             return qdt.probes.pauli(self.qubits)
-        return qdt.probes.basis(self.qubits) if self.qubits else qdt.probes.coherent_grid(self.dim, self.probes)
+        if self.qubits:
+            return qdt.probes.basis(self.qubits)
+        return (as_run.probes if self.protocol == AS_RUN else qdt.probes.coherent_grid)(self.dim, self.probes)
 
     def _truth(self) -> Any:
         models, light = qdt.detectors, {"efficiency": self.efficiency, "dark_counts": self.dark_counts}
@@ -114,8 +168,10 @@ class Case:
                 return models.multiplexed(self.dim, self.outcomes - 1, **light)
             case "loop":
                 return models.loop(self.dim, self.outcomes - 1)
-            case "qubits":
-                return models.random_diagonal(self.qubits, seed=self.seed)
+            case "qubits":  # Each point of a sweep has a detector of its own, as in the published runs.
+                point = self.seed, self.qubits, round(1000 * self.depolarising)
+                entries = np.random.default_rng(point).random((2**self.qubits, 2**self.qubits))
+                return entries / entries.sum(axis=0 if self._is_no_povm else 1, keepdims=True)
             case "crosstalk":
                 return models.qubit_crosstalk(self.qubits)
             case "random":
@@ -138,29 +194,28 @@ class Case:
         return math.ceil((2**self.qubits if self.qubits else self.probes) / (self.batch_size or qdt.Adam.batch_size))
 
     def _method(self) -> Any:
-        options = {name: getattr(self, name) for name in ADAM_OPTIONS if getattr(self, name)}
-        if "beta1" in options:
-            options["betas"] = options.pop("beta1"), options.pop("beta2")
+        options = {name: getattr(self, name) for name in DESCENT_OPTIONS if getattr(self, name)}
         match self.method:
             case "auto" | "auto-batch" | "default" | "calibrated":
                 return "auto"
-            case "cvxpy" | "cvxpy-plain":
-                free = "SCS" if self.detector == "random" else "CLARABEL"
+            case "cvxpy" | "cvxpy-plain" | "cvxpy-scs":
+                free = "SCS" if self.detector == "random" or self.method == "cvxpy-scs" else "CLARABEL"
                 solver = free if self.convex_solver == "free" else self.convex_solver
-                return qdt.Cvxpy(solver=solver, compress=self.method == "cvxpy")
+                return qdt.Cvxpy(solver=solver, compress=self.method != "cvxpy-plain", tolerance=self.tolerance or None)
             case "stiefel":
                 return qdt.Stiefel(rank=self.rank or None, seed=self.seed, **options)
             case "adam":
                 pass
             case "adam-autograd":
                 options["engine"] = "autograd"
-            case "adam-uniform":
-                options["start"] = "uniform"
             case "adam-scaled":
                 options["batch_penalty"] = "scaled"
-            case "adam-steps":  # the learning rate falls as far over the whole run as it does in the paper
+            case "adam-steps":  # the learning rate falls as far over the whole run as it does in plain Adam
+                last_rate = (self.decay or qdt.Adam.decay) ** (self.epochs or qdt.Adam.epochs)
                 options["epochs"] = math.ceil(self.steps / self._batches())
-                options["decay"] = qdt.Adam.decay ** (qdt.Adam.epochs / options["epochs"])
+                options["decay"] = last_rate ** (1 / options["epochs"])
             case _:
                 raise ValueError(f"Unknown method {self.method!r}.")
-        return qdt.Adam(starts=self.repeats, seed=self.seed, **options)
+        return qdt.Adam(
+            betas=(self.beta1, self.beta2), start=self.start, starts=self.repeats, seed=self.seed, **options
+        )

@@ -4,21 +4,25 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
+import qdt_core as qdt
 from qdt_core.support.runtime import progress
 
-from . import child, figures, parameters, store
+from . import child, figures, notices, parameters, store
 from .cases import METHODS, Case
 from .measuring import Row
-from .prose import say
+from .prose import fold, say
 
 RESULTS_VARIABLE = "QDT_BOOK_RESULTS"
+_AT_ONCE = 2  # More untimed fits than this, of a gigabyte or two each, might not fit into a laptop's memory.
+_FORMER_NAMES = {"adam-uniform": "adam"}  # The parameter `recompute` still takes these names of methods.
 warnings.filterwarnings("ignore", "IProgress not found")  # Optuna asks for a widget that no page uses
 
 
@@ -30,10 +34,11 @@ class Chapter:
             parameters.refuse_unknown(name, variables)
         values = parameters.resolve(name, variables)
         self.name, self.parameters = name, SimpleNamespace(**values)
-        self.recompute, self.save = set(str(values["recompute"]).split(",")), values["save"]
+        self.recompute = {_FORMER_NAMES.get(name, name) for name in str(values["recompute"]).split(",")}
+        self.save = values["save"]
         if unknown := self.recompute - {"all", "none", *METHODS}:
             raise ValueError(f"recompute takes all, none, or some of {', '.join(METHODS)}; not {min(unknown)!r}.")
-        self.shared = {key: values[key] for key in ("time_cap", "memory_cap", "convex_solver")}
+        self.shared = {key: values[key] for key in ("time_cap", "memory_cap", "timings", "convex_solver")}
         self.stored = store.read(store.MEASUREMENTS / f"{name}.csv")
         journalled = self.save or self.recompute == {"none"}
         self.journal_path = store.journal_folder() / f"{name}.csv" if journalled else None
@@ -41,30 +46,57 @@ class Chapter:
         self.rows: dict[Case, Row] = {}
         self.origins: dict[Case, str] = {}
         figures.use_style()
-        if text := _describe(values, parameters.profile_values(parameters.PAPER, name)):
-            say(text)
+        notices.show_on_page()
+        self.values, self.defaults = values, parameters.profile_values(parameters.PAPER, name)
+        ignored = ("recompute", "save")
+        self.changed = [key for key in values if values[key] != self.defaults[key] and key not in ignored]
+        if self.changed:
+            changes = ", ".join(self._setting(key) for key in self.changed)
+            say(f"> This page was rerun with {changes}. **Its results differ from the book's own.**")
 
-    def row(self, case: Case) -> Row:
-        if case in self.rows:
-            return self.rows[case]
-        if case in self.stored and not {"all", case.method} & self.recompute:
-            self.rows[case], self.origins[case] = self.stored[case], "stored"
-            return self.rows[case]
-        if case not in self.journal:
-            self.journal[case] = store.stamped(child.run(case))
-            if self.journal_path:
-                store.write(self.journal_path, self.journal)
-        self.rows[case], self.origins[case] = self.journal[case], "computed for this build"
-        return self.rows[case]
+    def _setting(self, name: str) -> str:
+        text = f"`{name} = {self.values[name]!r}`"
+        return f"**{text}**" if name in self.changed else text
 
-    def sweep(self, **settings: Any) -> pd.DataFrame:
-        """Measure every combination of the settings that are lists. See `Case` for the names."""
+    def sweep(self, points: Sequence[Mapping[str, Any]] = ({},), /, **settings: Any) -> pd.DataFrame:
+        """Measure each of `points` with every combination of the settings that are lists, and return a row for each.
+
+        A point is a dict of settings that change together, and `Case` has the names of all settings.
+        """
         axes = {name: x if isinstance(x, list) else [x] for name, x in (self.shared | settings).items()}
-        cases = [Case(**dict(zip(axes, point, strict=True))).canonical() for point in itertools.product(*axes.values())]
-        return store.frame({case: self.row(case) for case in progress(cases, self.name)})
+        combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        cases = [Case(**{**point, **each}).canonical() for each in combinations for point in points]
+        self._measure([case for case in dict.fromkeys(cases) if not self._is_stored(case) and case not in self.journal])
+        for case in cases:
+            table, origin = (
+                (self.stored, "stored") if self._is_stored(case) else (self.journal, "computed for this build")
+            )
+            self.rows[case], self.origins[case] = table[case], origin
+            if "warning" in table[case]:
+                warnings.warn(table[case]["warning"], qdt.TomographyWarning, stacklevel=2)
+        return store.frame({case: self.rows[case] for case in cases})
+
+    def _is_stored(self, case: Case) -> bool:
+        return case in self.stored and not {"all", case.method} & self.recompute
+
+    def _measure(self, cases: list[Case]) -> None:
+        """Add these cases to the journal. A general solver gains nothing from a second core, so its untimed fits
+        run side by side. Every other fit has the machine to itself.
+        """
+        shared = [case for case in cases if case.is_capped and case.measure != "time"]
+        alone = [case for case in cases if case not in shared]
+        pool = ThreadPoolExecutor(_AT_ONCE)
+        try:
+            for group, each in ((alone, map), (shared, pool.map)):
+                for case, row in zip(progress(group, self.name), each(child.run, group), strict=True):
+                    self.journal[case] = store.stamped(row)
+                    if self.journal_path:
+                        store.write(self.journal_path, self.journal)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
     def finish(self) -> None:
-        """Say which rows were stored, and hand all rows on to the verdicts."""
+        """Say what ran and which rows were stored, and hand all rows on to the pages that sum them up."""
         if self.save and (self.rows or self.stored):
             store.write(store.MEASUREMENTS / f"{self.name}.csv", self.rows)
         if folder := os.environ.get(RESULTS_VARIABLE):
@@ -74,18 +106,12 @@ class Chapter:
         for (origin, machine), count in groups.items():
             where = f" in `book/measurements/{self.name}.csv`" if origin == "stored" else ""
             lines.append(f"{count} points were {origin}{where}, on {machine}.")
-        say(" ".join([*lines, "Everything else on this page ran when the page was built."]))
-
-
-def _describe(values: dict[str, Any], defaults: dict[str, Any]) -> str:
-    """The values that run, with those in bold that are not the book's own. Unchanged machinery is left out."""
-    changed = [name for name in values if values[name] != defaults[name] and name not in ("recompute", "save")]
-    shown = [name for name in values if name in changed or name not in parameters.MACHINERY]
-    items = [
-        f"**`{name} = {values[name]!r}`**" if name in changed else f"`{name} = {values[name]!r}`" for name in shown
-    ]
-    remark = " **Those in bold are not the book's own, so the results below differ from it.**" if changed else ""
-    return f"> This page ran with {', '.join(items)}. Its code finds these in `run`.{remark}" if items else ""
+        shown = [key for key in self.values if key in self.changed or key not in parameters.MACHINERY]
+        fold(
+            "How this page was computed",
+            f"It ran with {', '.join(map(self._setting, shown))}. Its code finds these in `run`.",
+            " ".join([*lines, "Everything else on this page ran when the page was built."]),
+        )
 
 
 def _table(name: str) -> dict[Case, Row]:

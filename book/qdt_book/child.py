@@ -29,7 +29,7 @@ def _context() -> Any:
 
 def run(case: Case) -> Row:
     """The measured row, with `status` "ok", "time cap" or "memory cap". A capped row holds no results."""
-    if case.measure != "time":
+    if not case.is_capped:
         return {"status": "ok", **measure(case)}
     context = _context()
     ours, theirs = context.Pipe()
@@ -47,6 +47,8 @@ def run(case: Case) -> Row:
 
 def _work(case: Case, parent: Connection) -> None:
     os.environ["QDT_PROGRESS"] = "0"
+    if case.measure != "time":  # Several such cases run at once, so each keeps Clarabel to one thread.
+        os.environ["RAYON_NUM_THREADS"] = "1"
     try:
         parent.send({"status": "ok", **measure(case, lambda running: parent.send({"running": running}))})
     except Exception:
@@ -61,7 +63,8 @@ def _watch(case: Case, child: Connection, pid: int | None) -> Row:
             if "error" in message:
                 raise RuntimeError(f"{case} failed:\n{message['error']}")
             if "status" in message:
-                return {"status": "time cap"} if 0 < case.time_cap < message["seconds"] else dict(message)
+                too_slow = 0 < case.time_cap < message.get("seconds", 0)
+                return {"status": "time cap"} if too_slow else dict(message)
             began = time.monotonic() if message["running"] else None
         if case.time_cap and began and time.monotonic() - began > case.time_cap:
             return {"status": "time cap"}

@@ -2,7 +2,8 @@
 
 nbval ignores pictures, whose pixels vary from machine to machine. But each picture in a notebook also has a
 plain-text form, which no page shows, and nbval does compare that. Here that form becomes one line of JSON for each
-panel and for each thing drawn in it. Positions are fractions of the panel, so one tolerance serves every scale.
+panel, for each thing drawn in it, and for each legend. Positions are fractions of the panel, so one tolerance serves
+every scale. Colours and markers are recorded too, since they are all that ties a legend's label to its curve.
 """
 
 import json
@@ -11,9 +12,13 @@ from typing import Any
 
 import numpy as np
 from IPython.core.getipython import get_ipython
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.collections import LineCollection, PathCollection, QuadMesh
+from matplotlib.colors import to_hex, to_rgba_array
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from qdt_core.support.checks import Array
 
@@ -29,7 +34,19 @@ def record_in_notebook() -> None:
 
 def record(figure: Figure) -> str:
     entries = [entry for axes in figure.axes for entry in _entries(axes)]
+    for legend in filter(None, [*figure.legends, *(axes.get_legend() for axes in figure.axes)]):
+        pairs = zip(legend.get_texts(), legend.legend_handles, strict=True)
+        entries.append({"words": ["legend", *(f"{text.get_text()}: {look(handle)}" for text, handle in pairs)]})
     return "\n".join([HEADING, *(json.dumps(entry, ensure_ascii=False, separators=(",", ":")) for entry in entries)])
+
+
+def look(artist: Any) -> str:
+    """Return the colour of a curve, a band or a legend's entry, with its marker and dashes if it has them."""
+    if isinstance(artist, Line2D):
+        marker = artist.get_marker()
+        return f"{to_hex(artist.get_color())} {marker if isinstance(marker, str) else 'path'} {artist.get_linestyle()}"
+    colours = to_rgba_array(artist.get_color() if isinstance(artist, LineCollection) else artist.get_facecolor())
+    return to_hex(colours[0]) if len(colours) else ""
 
 
 def agree(first: str, second: str) -> bool:
@@ -55,10 +72,11 @@ def _entries(axes: Axes) -> Iterator[dict[str, Any]]:
     for name, axis, limits in (("x", axes.xaxis, axes.get_xlim()), ("y", axes.yaxis, axes.get_ylim())):
         panel[f"{name} limits"] = [float(f"{x:.6g}") for x in axis.get_transform().transform(np.array(limits))]
     yield panel
-    for label, points in _series(axes):
+    for artist, points in _series(axes):
         if len(points):
             x, y = np.nan_to_num(axes.transAxes.inverted().transform(points)).clip(-1, 2).T  # far outside is unseen
-            yield {"words": "" if label.startswith("_") else label, "x": _sample(x), "y": _sample(y)}
+            label = str(artist.get_label())
+            yield {"words": ["" if label.startswith("_") else label, look(artist)], "x": _sample(x), "y": _sample(y)}
     for image in axes.images:
         shades = np.asarray(image.norm(np.asarray(image.get_array())))
         thirds = [np.array_split(band, 3, axis=1) for band in np.array_split(shades, 3)]
@@ -66,17 +84,19 @@ def _entries(axes: Axes) -> Iterator[dict[str, Any]]:
         yield {"words": "image", "thirds": _sample(means), "diagonal": _sample(shades.diagonal())}
 
 
-def _series(axes: Axes) -> Iterator[tuple[str, Array]]:
-    """The label and the points, in pixels, of each line, scatter and band, and of all bars together."""
+def _series(axes: Axes) -> Iterator[tuple[Artist, Array]]:
+    """Yield each line, scatter, band and set of bars, with its points in pixels. The first bar stands for its set."""
     for line in axes.lines:
-        yield str(line.get_label()), line.get_transform().transform(line.get_xydata())
+        yield line, line.get_transform().transform(line.get_xydata())
     for group in axes.collections:
         if isinstance(group, PathCollection):
-            yield str(group.get_label()), group.get_offset_transform().transform(group.get_offsets())
+            yield group, group.get_offset_transform().transform(group.get_offsets())
         elif not isinstance(group, QuadMesh) and group.get_paths():  # a mesh is a colour bar, known by its limits
             vertices = np.concatenate([path.vertices for path in group.get_paths()])
-            yield str(group.get_label()), group.get_transform().transform(vertices)
-    yield "bars", np.array([bar.get_window_extent().p1 for bar in axes.patches])
+            yield group, group.get_transform().transform(vertices)
+    for bars in axes.containers:
+        if isinstance(bars, BarContainer) and len(bars):
+            yield bars[0], np.array([bar.get_window_extent().p1 for bar in bars])
 
 
 def _sample(values: Array) -> list[float]:

@@ -17,7 +17,7 @@ from matplotlib.path import Path
 
 from . import drawn
 from .cases import METHODS
-from .prose import detector_name
+from .prose import detector_name, solver_name
 
 WIDTH, PANEL_HEIGHT = 5.0, 2.5  # inches
 PALETTE = seaborn.color_palette("colorblind")
@@ -28,16 +28,16 @@ STYLES = {  # colour, marker, line
     "calibrated": ("#222222", "*", "-"),
     "adam": (PALETTE[0], "s", "-"),
     "adam-autograd": (PALETTE[9], "D", "--"),
-    "adam-uniform": (PALETTE[4], "D", "--"),
     "adam-steps": ("#222222", "X", "-."),
     "adam-scaled": (PALETTE[7], "P", ":"),
     "cvxpy": (PALETTE[1], "^", "-"),
     "cvxpy-plain": (PALETTE[3], "v", "--"),
+    "cvxpy-scs": (PALETTE[4], "<", ":"),
     "stiefel": (PALETTE[4], "X", "-"),
 }
 AXES = {  # label, scale
     "dim": ("dimension M", "linear"),
-    "probes": ("probes D", "log"),
+    "probes": ("probes D", "linear"),
     "qubits": ("qubits Q", "linear"),
     "rank": ("rank r of the ansatz", "linear"),
     "shots": ("shots a probe S", "log"),
@@ -85,14 +85,18 @@ def legend_below(figure: Figure) -> None:
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
 
 
+def mark_empty(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "no points with these parameters", ha="center", transform=axes.transAxes)
+
+
 def compare(x: str, *panels: Panel, log_x: bool = False) -> Figure:
     """Each panel has a line for every method in its rows."""
     figure, grid = stacked(len(panels))
-    for letter, axes, (rows, y, title) in zip("abc", grid, panels, strict=False):
-        axes.set_title(f"({letter}) {title}" if len(panels) > 1 else title, loc="left")
+    for axes, (rows, y, title) in zip(grid, panels, strict=True):
+        axes.set_title(title, loc="left")
         axes.set(xlabel=AXES[x][0], ylabel=AXES[y][0])
         if rows.empty:
-            axes.text(0.5, 0.5, "no points with these parameters", ha="center", transform=axes.transAxes)
+            mark_empty(axes)
             continue
         axes.set(xscale="log" if log_x else AXES[x][1], yscale=AXES[y][1])
         if axes.get_xscale() == "log" and rows[x].nunique() == 1:  # a lone mark of a stopped run gives it no width
@@ -100,7 +104,7 @@ def compare(x: str, *panels: Panel, log_x: bool = False) -> Figure:
         lines = [rows[rows.method == name].sort_values(x) for name in reversed(METHODS) if name in set(rows.method)]
         for line in lines:
             _draw_results(axes, line[line.status == "ok"], x, y)
-        _mark_caps(axes, rows[rows.status != "ok"], x)
+        mark_caps(axes, rows[rows.status != "ok"], x)
         if y in FLOORS and (_values(rows, y)[0] < FLOORS[y]).any():
             axes.axhline(FLOORS[y], color="0.3", linestyle=(0, (1, 2)), linewidth=1, label="floor: this or less")
         _set_ticks(axes, sorted(set(rows[x])), x, y)
@@ -120,8 +124,8 @@ def _draw_results(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
     method, (values, spread) = rows.method.iloc[0], _values(rows, y)
     colour, marker, line = STYLES[method]
     label = METHODS[method]
-    if method.startswith("cvxpy"):
-        label += f" ({rows.solver.iloc[0].replace('CLARABEL', 'Clarabel')})"
+    if method in ("cvxpy", "cvxpy-plain"):
+        label += f" ({solver_name(rows)})"
     values, places = values.clip(lower=FLOORS.get(y, 0)), rows[x].astype(float)
     size = 4 if marker == "o" else 6
     axes.plot(places, values, color=colour, marker=marker, markersize=size, linestyle=line, label=label)
@@ -137,7 +141,7 @@ def _draw_results(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
         axes.vlines(places, low, high, color=colour, alpha=0.3, linewidth=6)
 
 
-def _mark_caps(axes: Axes, capped: pd.DataFrame, x: str) -> None:
+def mark_caps(axes: Axes, capped: pd.DataFrame, x: str) -> None:
     """Runs that were stopped are marked along the top edge, at no value: none was measured."""
     for order, ((method, status), rows) in enumerate(capped.groupby(["method", "status"])):
         places = rows[x].to_numpy(float)

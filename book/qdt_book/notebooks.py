@@ -1,7 +1,7 @@
 """Run the notebooks through papermill, and keep each .ipynb paired with its .py."""
 
+import base64
 import logging
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,14 @@ from qdt_core.support.atomic import atomic_write
 from . import ROOT
 
 FOLDER = ROOT / "notebooks"
-SUMMARIES = ("verdicts", "introduction")  # they read the other chapters' rows, and have no parameters of their own
+_FIGURE_CHAPTERS = ("photon_counters", "noise", "limited_data", "qubits")
+# These notebooks have no parameters of their own. Each reads the rows of the chapters that are listed for it.
+SUMMARIES = {
+    "gallery": _FIGURE_CHAPTERS,
+    "verdicts": (*_FIGURE_CHAPTERS, "phase_sensitive"),
+    "introduction": _FIGURE_CHAPTERS,
+}
+README_PICTURE = ROOT / "docs" / "figure-2a.png"
 
 # The notebooks refuse unknown parameters themselves, and take a few that they do not declare.
 logging.getLogger("papermill").addFilter(lambda record: "unknown parameter" not in record.getMessage())
@@ -31,6 +38,11 @@ def names() -> list[str]:
     ]
 
 
+def affected_by(name: str) -> list[str]:
+    """Return a notebook and the summaries that read its rows."""
+    return [name, *(summary for summary, chapters in SUMMARIES.items() if name in chapters)]
+
+
 def execute(name: str, target: Path, parameters: dict[str, Any]) -> Any:
     """Run one notebook from its .py, write it to `target` with its outputs, and return it."""
     print(f"Running {name}", flush=True)
@@ -43,7 +55,7 @@ def execute(name: str, target: Path, parameters: dict[str, Any]) -> Any:
             kernel_name="python3",
             extra_arguments=["--log-level=CRITICAL"],
             cwd=ROOT,
-            progress_bar=sys.stderr.isatty(),
+            progress_bar=False,
         )
     except papermill.PapermillExecutionError as error:
         raise SystemExit(f"{name} failed: {error.ename}: {error.evalue}") from None
@@ -61,11 +73,21 @@ def execute(name: str, target: Path, parameters: dict[str, Any]) -> Any:
 def sync(name: str) -> None:
     """Rewrite the .ipynb from the .py, and then the .py exactly as Jupytext derives it from that.
 
-    JupyterLab refuses a pair whose texts differ at all, even in the order of a cell's metadata.
+    JupyterLab refuses a pair whose texts differ at all, even in the order of a cell's metadata. The README gets
+    the picture of the book's first page.
     """
     notebook = execute(name, FOLDER / f"{name}.ipynb", {})
     config = jupytext.config.load_jupytext_config(str(FOLDER / f"{name}.py"))
     _write(FOLDER / f"{name}.py", jupytext.writes(notebook, "py:percent", config=config))
+    if name == "introduction":
+        with atomic_write(README_PICTURE) as stream:
+            stream.write(first_picture(notebook))
+
+
+def first_picture(notebook: Any) -> bytes:
+    """Return the first PNG among a notebook's outputs."""
+    bundles = (output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    return base64.b64decode(next(data["image/png"] for data in bundles if "image/png" in data))
 
 
 def _write(path: Path, text: str) -> None:

@@ -15,13 +15,17 @@ from . import ROOT
 
 PROFILES = ROOT / "book" / "profiles"
 PAPER = "paper"
+GROWING = "growing"  # As the value of `outcomes`, this word asks for one more outcome at each point of a sweep.
 MACHINERY: dict[str, Any] = {  # every notebook takes these too, without declaring them; see docs/book.md
     "time_cap": 400,
     "memory_cap": 12,
+    "timings": 7,
     "convex_solver": "free",
     "recompute": "none",
     "save": False,
 }
+# A `Case` takes a zero in these for "the default", which is not what a reader who typed one would mean.
+_POSITIVE = ("learning_rate", "described_learning_rate", "decay", "batch_size", "epochs")
 _PLAIN_DATA = (bool, int, float, str, list, tuple, range, np.ndarray)
 _NOT_THE_READERS = ("_", "PAPERMILL_")  # prefixes of names that IPython and papermill add
 
@@ -40,9 +44,11 @@ def profile_values(profile: str, notebook: str) -> dict[str, Any]:
 def resolve(notebook: str, variables: Mapping[str, Any]) -> dict[str, Any]:
     """Every parameter's value, given the notebook's variables."""
     values = profile_values(variables.get("profile") or PAPER, notebook)
-    for name, default in values.items():
+    for name, default in profile_values(PAPER, notebook).items():
         if variables.get(name) is not None:
             values[name] = _like(default, variables[name], name)
+        if name in _POSITIVE and values[name] <= 0:
+            raise ValueError(f"{name} must be above 0, not {values[name]!r}.")
     return values
 
 
@@ -59,7 +65,9 @@ def refuse_unknown(notebook: str, variables: Mapping[str, Any]) -> None:
 
 def _like(default: Any, value: Any, name: str) -> Any:
     """`value` in the form of the profile's: a number, or a sorted list of them. papermill passes lists as text."""
-    if not isinstance(default, list | int | float) or isinstance(default, bool):
+    if default == GROWING and value == GROWING:
+        return value
+    if default != GROWING and (not isinstance(default, list | int | float) or isinstance(default, bool)):
         return value
     wanted = "a list of numbers, such as [1, 2]" if isinstance(default, list) else "a number"
     try:

@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import ticker
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 import qdt_core as qdt
@@ -32,17 +33,21 @@ def over_truth(truth: Array, fits: dict[str, Array]) -> Figure:
     return figure
 
 
-def against_truth(truth: Array, fits: dict[str, Array]) -> Figure:
-    """A panel for each fit of a qubit readout: its first row as dots, over the true row as bars."""
-    figure, grid = stacked(len(fits), sharey=True)
-    outcomes = np.arange(min(truth.shape[1], 32))
-    for axes, (name, povm) in zip(grid, fits.items(), strict=True):
-        axes.bar(outcomes, truth[0, outcomes], color="0.75", linewidth=0, label="truth")
-        axes.plot(outcomes, povm[0, outcomes], "o", color=PALETTE[0], markersize=5, label="fit")
-        axes.set_title(f"{name}: fidelity {qdt.metrics.fidelity(povm, truth):.3f}", loc="left")
-        axes.set(xlabel="outcome n", ylabel="probability Π[0, n]")
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    legend_below(figure)
+def three_matrices(probes: Array, povm: Array, data: Array) -> Figure:
+    """Draw F, Π and P = FΠ as images, each with its first row at the top."""
+    figure, grid = plt.subplots(1, 3, figsize=(WIDTH, 2.9), width_ratios=(5, 3, 3))
+    photons, outcome, probe = "photons k", "outcome n", "probe i"
+    parts = (
+        (probes, "probes F", probe, photons),
+        (povm, "detector Π", photons, outcome),
+        (data, "data P", probe, outcome),
+    )
+    for axes, (matrix, title, rows, columns) in zip(grid, parts, strict=True):
+        image = axes.imshow(matrix, cmap="Blues", norm=PowerNorm(0.5, 0, 1), aspect="auto")
+        axes.set(title=title, xlabel=columns, ylabel=rows)
+        axes.tick_params(labelsize=8, pad=-2)
+        axes.grid(False)
+    figure.colorbar(image, ax=grid, label="probability", location="bottom", ticks=[0, 0.01, 0.1, 0.5, 1], aspect=40)
     return figure
 
 

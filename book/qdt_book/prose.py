@@ -28,18 +28,28 @@ def complete_sentences(*pieces: str) -> str:
     >>> complete_sentences("It took 2 s.", "Its rival is", pace(float("nan"), 2), "it.")
     'It took 2 s. (A run was capped or left out, so there is less to compare.)'
     """
-    sentences = re.split(r"(?<=\.) ", " ".join(filter(None, pieces)))
-    kept = [sentence for sentence in sentences if MISSING not in sentence]
+    sentences = re.split(r"(?<=\.)(?<!Fig\.)(?<!Figs\.) ", " ".join(filter(None, pieces)))
+    kept = [sentence for sentence in sentences if not re.search(rf"{MISSING}|\bnan\b", sentence)]
     remark = ["(A run was capped or left out, so there is less to compare.)"] if len(kept) < len(sentences) else []
     return " ".join(kept + remark)
 
 
-def show_table(rows: pd.DataFrame, **formats: str) -> None:
-    """Show a table. Each keyword is a column's format."""
+def table(rows: pd.DataFrame, **formats: str) -> str:
+    """Return a table as Markdown. Each keyword is a column's format."""
     lines = [list(rows.columns), ["---"] * len(rows.columns)]
     for record in rows.to_dict("records"):
         lines.append(["–" if pd.isna(x) else format(x, formats.get(name, "")) for name, x in record.items()])
-    display(Markdown("\n".join("| " + " | ".join(line) + " |" for line in lines)))
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def show_table(rows: pd.DataFrame, **formats: str) -> None:
+    display(Markdown(table(rows, **formats)))
+
+
+def fold(title: str, *paragraphs: str) -> None:
+    """Show Markdown that is folded away under a title, in the book and in JupyterLab alike."""
+    opening = f'<details class="fold"><summary>{title}</summary>'
+    display(Markdown("\n\n".join([opening, *paragraphs, "</details>"])))
 
 
 def select(rows: pd.DataFrame, **where: Any) -> pd.DataFrame:
@@ -64,6 +74,18 @@ def rounded(amount: float) -> str:
     return f"{float(f'{amount:.2g}'):,.10g}"
 
 
+def span(values: pd.Series, form: str = "") -> str:
+    """Return the least and the greatest of some numbers, to two digits unless a format is given.
+
+    >>> span(pd.Series([9.14, 1.09])), span(pd.Series([0.5, 0.5]), ".2f"), span(pd.Series([float("nan")]))
+    ('1.1 to 9.1', '0.50', 'no result')
+    """
+    if not values.count():
+        return MISSING
+    low, high = (format(end, form) if form else rounded(end) for end in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
 def value(rows: pd.DataFrame, column: str, form: str = ".3f", **where: Any) -> str:
     """One result as text, or why there is none."""
     found = select(rows, **where)
@@ -79,17 +101,23 @@ def show_methods(rows: pd.DataFrame, column: str, form: str = ".3f", **where: An
     """A table of one result with a line for each method, and a column for each detector."""
     rows = select(rows, **where)
     methods = [method for method in METHODS if method in set(rows.method)]
-    table = {"method": [METHODS[method] for method in methods]}
+    columns = {"method": [METHODS[method] for method in methods]}
     for eta in sorted(set(rows.efficiency), reverse=True):
         own = select(rows, efficiency=eta)
-        table[detector_name(eta)] = [
+        columns[detector_name(eta)] = [
             value(own, column, form, method=method) if method in set(own.method) else "–" for method in methods
         ]
-    show_table(pd.DataFrame(table))
+    show_table(pd.DataFrame(columns))
 
 
 def detector_name(efficiency: float) -> str:
     return "ideal" if efficiency == 1 else f"η = {efficiency:g}"
+
+
+def solver_name(rows: pd.DataFrame) -> str:
+    """Return the name of the general solver behind these rows."""
+    names = rows.get("solver", pd.Series()).dropna()
+    return str(names.iloc[0]).replace("CLARABEL", "Clarabel") if len(names) else "the general solver"
 
 
 def listed(items: Iterable[object]) -> str:
@@ -103,6 +131,11 @@ def listed(items: Iterable[object]) -> str:
 
 def nearest(options: list[Any], wanted: float) -> Any:
     return min(options, key=lambda option: abs(option - wanted))
+
+
+def when(condition: Any, *pieces: str) -> str:
+    """Return these words only if the run bears them out."""
+    return " ".join(pieces) if condition else ""
 
 
 def standing(fidelity: float, other: float) -> str:
@@ -148,7 +181,7 @@ def spot_check(methods: list[str], **settings: Any) -> None:
     for method in methods:
         case = Case(method=method, **settings)
         probes, truth, outcomes = case.experiment()
-        result = qdt.reconstruct(probes, outcomes, **case.settings())
+        result = case.fit(probes, outcomes)
         fidelity = qdt.metrics.fidelity(result.povm, truth)
         jitters = result.method in ("adam", "stiefel")  # a descent's last objective changes with rounding
         objective = "" if jitters else f"  objective {round(result.objective, 7):.3g}"

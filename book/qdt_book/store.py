@@ -25,6 +25,7 @@ from qdt_core.support.atomic import atomic_write
 from . import ROOT
 from .cases import Case
 from .measuring import Row
+from .paper import as_run
 
 MEASUREMENTS = ROOT / "book" / "measurements"
 JOURNALS = ROOT / "_build" / "journal"
@@ -59,9 +60,9 @@ def read(path: Path) -> dict[Case, Row]:
 
 
 def write(path: Path, table: dict[Case, Row]) -> None:
-    """Parameters that every row leaves at the default of `Case` get no column."""
+    """Beside the method and the sizes, a parameter gets a column only if some row changes its default."""
     cases = [dataclasses.asdict(case) for case in table]
-    always = ("detector", "method", "seed")
+    always = ("detector", "method", "dim", "outcomes", "probes", "efficiency", "seed")
     used = [name for name in DEFAULTS if name in always or any(case[name] != DEFAULTS[name] for case in cases)]
     results = list(dict.fromkeys(name for row in table.values() for name in row if name not in provenance()))
     text = io.StringIO()
@@ -108,5 +109,6 @@ def journal_folder() -> Path:
     sources = [
         *sorted((ROOT / "qdt_core").rglob("*.py")),
         *(Path(__file__).with_name(n) for n in ("cases.py", "measuring.py")),
+        Path(as_run.__file__),
     ]
     return JOURNALS / hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -30,14 +31,23 @@ def configuration(environment: Mapping[str, str]) -> dict[str, Any]:
     return config
 
 
-def render() -> None:
+def render(project: Path = ROOT, *, afresh: bool = True) -> None:
+    """Build `project`/_build/html. A notebook that has not been run into its source is taken as it was committed.
+
+    Unless it builds `afresh`, Sphinx keeps the pages whose sources have not changed.
+    """
+    source = project / SOURCE.relative_to(ROOT)
     for folder in ("book", "docs"):
-        shutil.rmtree(SOURCE / folder, ignore_errors=True)
-        shutil.copytree(ROOT / folder, SOURCE / folder, ignore=shutil.ignore_patterns("qdt_book*"))
-    shutil.copy(ROOT / "_toc.yml", SOURCE)
-    (SOURCE / "_config.yml").write_text(yaml.safe_dump(configuration(os.environ)), "utf-8")
+        shutil.rmtree(source / folder, ignore_errors=True)
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("qdt_book*", "published"))
+    (source / "notebooks").mkdir(exist_ok=True)
+    for committed in (ROOT / "notebooks").glob("*.ipynb"):
+        if not (source / "notebooks" / committed.name).exists():
+            shutil.copy2(committed, source / "notebooks")
+    shutil.copy(ROOT / "_toc.yml", source)
+    (source / "_config.yml").write_text(yaml.safe_dump(configuration(os.environ)), "utf-8")
     tool = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-    options = ["--path-output", str(ROOT), "--all", "--warningiserror", "--nitpick", "--keep-going", "--quiet"]
-    if subprocess.run([*tool, "build", str(SOURCE), *options], stdout=subprocess.DEVNULL).returncode:
+    options = ["--path-output", str(project), "--warningiserror", "--nitpick", "--keep-going", "--quiet"]
+    options += ["--all"] if afresh else []
+    if subprocess.run([*tool, "build", str(source), *options], stdout=subprocess.DEVNULL).returncode:
         raise SystemExit("The book failed to build.")
-    print("The book is at _build/html/index.html")

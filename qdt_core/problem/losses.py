@@ -1,7 +1,7 @@
 """The two losses that compare predicted probabilities q with the frequencies P. Both are D×N.
 
 Each gives its value, its slope y = ∂loss/∂q, and the slack of a plane with any other slope.
-See "Counts and their likelihood" in book/theory.md, and "A certificate" in book/solvers.md.
+See "Counts and their likelihood" in book/error_bars.md, and "A certificate" in book/solvers.md.
 """
 
 import numpy as np

@@ -9,12 +9,6 @@ from qdt_book import drawn, figures, portraits, store
 from qdt_book.cases import Case
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def rows(method="adam", **columns):
     """Rows at M = 30, 10 and 20, which is out of order on purpose."""
     table = {}
@@ -57,11 +51,13 @@ def test_a_fit_is_drawn_as_dots_over_the_truth():
     np.testing.assert_array_equal([line.get_ydata() for line in figure.axes[0].lines], np.hstack([truth, fit]).T)
 
 
-def sketch(line=(1, 2, 4), bars=(1, 2), dots=(1, 3), image=((0, 1), (0, 0)), label="a"):
+def sketch(line=(1, 2, 4), bars=(1, 2), dots=(1, 3), image=((0, 1), (0, 0)), label="a", swapped=False):
     figure, (left, right) = plt.subplots(1, 2)
     left.semilogy(line, label=label)
     left.bar([0, 1], bars)
-    left.scatter([0, 1], dots)
+    left.scatter([0, 1], dots, label="dots")
+    handles, labels = left.get_legend_handles_labels()
+    figure.legend(handles, labels[::-1] if swapped else labels)
     right.imshow(image)
     return drawn.record(figure)
 
@@ -77,6 +73,7 @@ def sketch(line=(1, 2, 4), bars=(1, 2), dots=(1, 3), image=((0, 1), (0, 0)), lab
         {"dots": (3, 1)},
         {"image": ((0, 0), (1, 0))},
         {"label": "b"},
+        {"swapped": True},
     ],
 )
 def test_a_record_differs_for_any_visible_change(change):

@@ -6,12 +6,13 @@ import os
 import shutil
 
 import jupytext
+import nbformat
 import pytest
 import yaml
 from helpers import ROOT
 
 import qdt_core as qdt
-from qdt_book import notebooks, website
+from qdt_book import notebooks, notices, website
 
 CODE_WIDTH = 76  # characters that fit a code cell's box
 
@@ -46,6 +47,26 @@ def test_shown_code_fits_its_box_and_each_figure_is_described(name):
             assert max(map(len, cell.source.splitlines())) <= CODE_WIDTH, cell.source
         if "plt.show()" in cell.source:
             assert cell.metadata["mystnb"]["image"]["alt"]
+
+
+@pytest.mark.parametrize("name", notebooks.names())
+def test_the_only_warnings_on_a_page_are_the_librarys(name):
+    for cell in nbformat.read(notebooks.FOLDER / f"{name}.ipynb", 4).cells:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                assert all(line.startswith(notices.PREFIX) for line in output.text.splitlines())
+
+
+@pytest.mark.parametrize("name", ["algorithm", "photon_counters", "noise", "limited_data", "qubits", "hyperparameters"])
+def test_each_chapter_of_the_paper_has_exercises_whose_folded_solutions_print(name):
+    cells = nbformat.read(notebooks.FOLDER / f"{name}.ipynb", 4).cells
+    solutions = [cell for cell in cells if "hide-cell" in cell.metadata.get("tags", [])]
+    assert 2 <= len(solutions) <= 3 and all(cell.outputs[0].text for cell in solutions)
+
+
+def test_the_readmes_picture_is_that_of_the_first_page():
+    first_page = nbformat.read(notebooks.FOLDER / "introduction.ipynb", 4)
+    assert notebooks.README_PICTURE.read_bytes() == notebooks.first_picture(first_page)
 
 
 def test_repository_buttons_appear_only_where_the_repository_is_known():

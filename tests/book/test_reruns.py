@@ -4,13 +4,15 @@ import ast
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jupytext
 import nbformat
 import numpy as np
 import pytest
 
-from qdt_book import chapter, notebooks, parameters
+from qdt_book import chapter, notebooks, notices, parameters
+from qdt_book.paper import claims, panels
 
 pytestmark = pytest.mark.usefixtures("no_progress_bars")
 CHAPTERS = [name for name in notebooks.names() if name not in notebooks.SUMMARIES]
@@ -21,10 +23,18 @@ def no_progress_bars(monkeypatch):
     monkeypatch.setenv("QDT_PROGRESS", "0")
 
 
+def outputs_of(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def warnings_of(notebook):
+    streams = [output.text for output in outputs_of(notebook) if output.get("name") == "stderr"]
+    return "".join(streams).splitlines()
+
+
 def prose_of(notebook):
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert not [output for output in outputs if output.get("name") == "stderr"]  # it would fail the book's build
-    return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
+    assert all(line.startswith(notices.PREFIX) for line in warnings_of(notebook))
+    return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs_of(notebook))
 
 
 def test_the_readers_value_wins_even_if_it_is_the_papers():
@@ -45,6 +55,8 @@ def test_a_list_may_be_written_in_any_way(given):
         ({"dim": "large"}, "dim must be a number"),
         ({"dim": [20, 30]}, "dim must be a number"),
         ({"probe_counts": []}, "a list of numbers"),
+        ({"outcomes": "many"}, "outcomes must be a number"),
+        ({"learning_rate": 0}, "learning_rate must be above 0"),
         ({"profile": "fast"}, "no profile 'fast'"),
         ({"recompute": "adma"}, "not 'adma'"),
         ({"eficiency": 0.7}, "Unknown parameter eficiency"),
@@ -76,7 +88,13 @@ def test_plain_papermill_applies_the_profile_then_a_hand_edit_then_its_own_param
     command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", *changes.split()]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     text = prose_of(nbformat.read(tmp_path / "out.ipynb", 4))
-    for expected in ("**`dim = 15`**", "**`outcomes = 8`**", " `starts = 20`", "with 16 probes", "η = 0.7"):
+    for expected in (
+        "**`dim = 15`**",
+        "**`outcomes = 8`**",
+        " `starts = 20`",
+        "With 16 probes",
+        "not the published settings",
+    ):
         assert expected in text
     assert "were stored" not in text
 
@@ -106,5 +124,41 @@ def test_one_point_sweeps_leave_trends_untested_and_no_gap_in_the_prose(tmp_path
         pages[name] = prose_of(notebooks.execute(name, tmp_path / f"{name}.ipynb", given))
         assert not re.search(r"\b(nan|inf|None)\b|(?<!\| )no result", pages[name]), name
     assert "no POVM has elements of rank 3" in pages["phase_sensitive"]
-    assert "lose fidelity as M grows.* → **not tested**" in pages["verdicts"]
+    assert "Both methods lose fidelity as M grows | **Not tested.**" in pages["verdicts"]
+    assert "ran 20 of the 20" in pages["introduction"] and "reproduce.**" not in pages["introduction"]
     assert all("rerun with other parameters" in pages[name] for name in notebooks.SUMMARIES)
+
+
+def test_a_warning_of_the_library_shows_on_the_page_once_and_without_a_path(tmp_path):
+    """With more outcomes than photon numbers, some elements are zero, and each of the sweep's fits warns of that."""
+    given = {"profile": "quick", "dim": 6, "outcomes": 8, "probe_counts": [10, 20], "starts": 1, "steps": 10}
+    notebook = notebooks.execute("limited_data", tmp_path / "page.ipynb", given)
+    (figure,) = [cell for cell in notebook.cells if "paper_figure(6" in cell.source]
+    (warning,) = warnings_of(SimpleNamespace(cells=[figure]))
+    assert warning.startswith(f"{notices.PREFIX} Elements [6, 7] are all zero")
+
+
+def test_a_chapter_reruns_only_the_pages_that_read_it():
+    assert notebooks.affected_by("scaling") == ["scaling"]
+    assert notebooks.affected_by("phase_sensitive") == ["phase_sensitive", "verdicts"]
+    assert notebooks.affected_by("noise") == ["noise", "gallery", "verdicts", "introduction"]
+    assert list(notebooks.SUMMARIES.values()) == [panels.CHAPTERS, claims.CHAPTERS, panels.CHAPTERS]
+
+
+# These are the parameters of release 1.1.0, which must keep working.
+RELEASED = {
+    "algorithm": "dim outcomes probes efficiency seed",
+    "photon_counters": "dims outcomes probes efficiency starts largest_plain seed",
+    "noise": "sigmas dim outcomes probes efficiency starts counted_sigmas shots seed",
+    "limited_data": "probe_counts dim outcomes efficiency starts steps seed",
+    "qubits": "qubit_counts noisy_qubits strengths crosstalk_counts starts steps seed",
+    "hyperparameters": "trials dim outcomes probes efficiency starts seed",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_parameter_is_still_taken(name):
+    given = dict.fromkeys(RELEASED[name].split(), 3) | {"recompute": "adam-uniform,adam-scaled"}
+    opened = chapter.Chapter(name, given)
+    assert all(getattr(opened.parameters, key) in (3, [3]) for key in RELEASED[name].split())
+    assert opened.recompute == {"adam", "adam-scaled"}

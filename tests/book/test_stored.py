@@ -31,14 +31,22 @@ def test_a_table_has_every_row_that_its_notebook_used_and_refuses_any_edit(path,
 
 def affordable(case, row):
     """Whether a stored point takes a few seconds at most."""
-    if case.method == "calibrated":  # on exact data, rounding alone moves its error by a third
-        return case.shots and case.amplitude_noise < 0.5
-    heavy = case.measure == "coverage" or case.qubits > 7 or (case.steps and not case.qubits)
+    if case.method == "calibrated":
+        return case.amplitude_noise < 0.5
+    is_slow_solver = case.method in ("cvxpy", "cvxpy-plain") and case.detector == "counter"
+    heavy = case.measure in ("coverage", "scatter") or case.qubits > 7 or is_slow_solver
     return row["status"] == "ok" and not heavy and row.get("seconds", 0) < 2.1
 
 
+def everything(method):
+    return [(case, row) for path in TABLES for case, row in store.read(path).items() if case.method == method]
+
+
 def sample():
-    """For each method on each kind of detector, the smallest and the largest affordable point."""
+    """For each method on each kind of detector, the smallest and the largest affordable point.
+
+    Clarabel is slow on every photon counter, so it gets only the smallest of those.
+    """
     groups, chosen = {}, {}
     for path in TABLES:
         rows = [(case, row) for case, row in store.read(path).items() if affordable(case, row)]
@@ -48,6 +56,7 @@ def sample():
     for rows in groups.values():
         rows.sort(key=lambda pair: (pair[0].qubits, pair[0].dim, pair[0].probes, pair[0].amplitude_noise))
         chosen |= dict([rows[0], rows[-1]])
+    chosen |= dict([min(everything("cvxpy"), key=lambda pair: pair[0].dim * pair[0].outcomes or np.inf)])
     return chosen
 
 

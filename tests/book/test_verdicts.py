@@ -1,23 +1,24 @@
-"""The verdicts' rules, on tables made up so that the right verdict is plain."""
+"""The verdicts' rules, on the published curves and on tables made up so that the right verdict is plain."""
 
 import itertools
 
 import pytest
 
-from qdt_book import claims, judging, store
-from qdt_book.cases import Case
-from qdt_book.judging import DEPENDS, FAILS, HOLDS, IN_PART, NO_CLAIM, UNTESTED
+from qdt_book import store
+from qdt_book.cases import AS_DESCRIBED, AS_RUN, Case
+from qdt_book.paper import appendix_claims, claims, judging
+from qdt_book.paper.judging import IN_PART, NO, UNTESTED, YES
 
 
 @pytest.mark.parametrize(
     ("true", "total", "most", "word"),
     [
-        (9, 10, False, HOLDS),
+        (9, 10, False, YES),
         (8, 10, False, IN_PART),
-        (6, 10, True, HOLDS),
-        (5, 10, True, FAILS),
+        (6, 10, True, YES),
+        (5, 10, True, NO),
         (1, 4, False, IN_PART),
-        (2, 10, False, FAILS),
+        (2, 10, False, NO),
         (0, 0, False, UNTESTED),
     ],
 )
@@ -26,7 +27,7 @@ def test_a_tally_goes_by_the_share_of_points(true, total, most, word):
 
 
 def test_clauses_hold_together_or_in_part():
-    assert [judging.clauses("", *parts).word for parts in ((1, 1), (1, 0), (0, 0))] == [HOLDS, IN_PART, FAILS]
+    assert [judging.clauses("", *parts).word for parts in ((1, 1), (1, 0), (0, 0))] == [YES, IN_PART, NO]
 
 
 def table(results, **axes):
@@ -35,116 +36,116 @@ def table(results, **axes):
     return store.frame({case: {"status": "ok", "iterations": 1, "fidelity_std": 0} | results(case) for case in cases})
 
 
-def scored(fidelity):
-    return lambda case: {"fidelity": fidelity(case), "mse": 1 - fidelity(case)}
+def scored(fidelity, **axes):
+    both = {"method": ["adam", "cvxpy", "auto"], "protocol": [AS_RUN, AS_DESCRIBED], "efficiency": [1, 0.5]}
+    return table(lambda case: {"fidelity": fidelity(case), "mse": 1 - fidelity(case)}, **both | axes)
 
 
-def verdict_on(verdicts, words):
-    (found,) = [verdict for verdict in verdicts if words in verdict.claim]
-    return found
+def answers(rows, words):
+    every = itertools.chain(*claims.all_verdicts(lambda name: rows).values())
+    (found,) = [verdict for verdict in every if words in verdict.claim]
+    return found.reproduced.word, found.holds.word
+
+
+def test_each_rule_is_fair_enough_to_pass_the_papers_own_curves(monkeypatch):
+    """Two of the paper's sentences fit its own points only in part. Adam's published bands were not read off."""
+    words = {}
+    monkeypatch.setattr(claims, "judge", lambda claim, rule, **_: words.update({claim: rule(judging.published_curves)}))
+    claims.all_verdicts(lambda name: store.frame({}))
+    assert len(words) > 20
+    assert {claim: found.word for claim, found in words.items() if found.word != YES} == {
+        "The solver does about as well on both detectors": IN_PART,
+        "On the lossy detector, the errors are comparable": IN_PART,
+        "Adam's fidelity varies less as D grows": UNTESTED,
+    }
 
 
 @pytest.mark.parametrize(
-    ("fidelities", "phrase"),
-    [
-        ({"adam": 0.99, "adam-uniform": 0.99, "cvxpy": 0.9}, HOLDS),
-        ({"adam": 0.8, "adam-uniform": 0.85, "cvxpy": 0.9}, FAILS),
-        ({"adam": 0.8, "adam-uniform": 0.95, "cvxpy": 0.9}, "depends on Adam's start"),
-        (
-            {"adam": 0.95, "adam-scaled": 0.8, "cvxpy": 0.9, "auto": 0.99},
-            "depends on the weight of λ and the convex solver",
-        ),
-        ({"adam": 0.9}, UNTESTED),
-    ],
+    ("general", "optimum", "words"), [(0.9, 0.99, (YES, NO)), (0.99, 0.9, (NO, YES)), (0.9, 0.9, (YES, YES))]
 )
-def test_a_verdict_that_flips_depends_on_that_choice(fidelities, phrase):
-    rows = table(scored(lambda case: fidelities[case.method]), method=fidelities, dim=[10, 20], efficiency=[1, 0.5])
-    for claim in ("higher fidelity", "lower mean squared error"):
-        assert verdict_on(claims.photon_counters(rows), claim).phrase == phrase
+def test_the_first_question_is_about_the_general_solver_and_the_second_about_the_optimum(general, optimum, words):
+    rows = scored(lambda case: {"adam": 0.95, "cvxpy": general, "auto": optimum}[case.method], dim=[10, 20])
+    assert answers(rows, "higher fidelity") == answers(rows, "lower error") == words
 
 
-def test_two_choices_together_count_only_where_neither_is_enough():
-    fidelities = {"adam": 0.5, "adam-steps": 0.87, "cvxpy": 0.9}
-    rows = table(scored(lambda case: fidelities[case.method]), method=fidelities)
-    verdict = verdict_on(claims.abstract(rows, rows, rows), "higher or comparable")
-    assert verdict.phrase == "depends on Adam's number of steps and what counts as close" and verdict.can_hold
+def test_the_first_question_is_about_the_runs_and_the_second_about_the_text():
+    rows = scored(lambda case: 0.99 - 0.001 * case.dim * (case.protocol == AS_RUN), dim=[10, 20])
+    assert answers(rows, "lose fidelity as M grows") == (YES, NO)
+
+
+@pytest.mark.parametrize(("falling", "word"), [(["adam"], NO), (["adam", "auto"], YES), ([], UNTESTED)])
+def test_the_probes_are_too_few_only_if_the_optimum_suffers_too(falling, word):
+    rows = scored(lambda case: 0.99 - 0.001 * case.dim * (case.method in falling), dim=[10, 20])
+    assert answers(rows, "D does not grow")[1] == word
 
 
 def test_a_capped_point_counts_for_neither_side():
     def results(case):
         return {"status": "time cap"} if (case.method, case.dim) == ("cvxpy", 20) else {"fidelity": len(case.method)}
 
-    verdict = verdict_on(claims.photon_counters(table(results, method=["adam", "cvxpy"], dim=[10, 20])), "higher")
-    assert verdict.word == FAILS and "0 of 1 points" in verdict.evidence
+    rows = table(results, method=["adam", "cvxpy"], dim=[10, 20], protocol=[AS_RUN])
+    assert list(judging.our_curves(lambda name: rows, AS_RUN)("2a", "2b").index) == [("2a", 10)]
 
 
-@pytest.mark.parametrize(("behind", "word"), [(-0.1, HOLDS), (0.01, HOLDS), (0.03, DEPENDS), (0.1, FAILS)])
+@pytest.mark.parametrize(("behind", "word"), [(-0.1, YES), (0.04, YES), (0.06, NO)])
 def test_higher_or_comparable(behind, word):
-    results = scored(lambda case: 0.8 - behind * (case.method == "adam"))
-    rows = table(results, method=["adam", "cvxpy"], amplitude_noise=[0.1])
-    assert [verdict.word for verdict in claims.abstract(rows, rows, rows)] == [UNTESTED, word, word, word]
-
-
-@pytest.mark.parametrize(("growth", "words"), [(1, (FAILS, IN_PART, IN_PART, FAILS)), (20, (HOLDS,) * 4)])
-def test_time_and_memory_are_judged_on_the_papers_own_methods(growth, words):
-    def results(case):
-        cost = growth**case.dim if case.method == "cvxpy-plain" else 1
-        return {"seconds": cost, "peak_mb": cost}
-
-    rows = table(results, method=["adam-autograd", "cvxpy-plain", "cvxpy", "auto"], dim=[1, 2], measure=["time"])
-    found = [next(claims.abstract(rows, rows, rows)), *itertools.islice(claims.photon_counters(rows), 3)]
-    assert tuple(verdict.word for verdict in found) == words
+    rows = scored(lambda case: 0.8 - behind * (case.method == "adam"))
+    assert answers(rows, "higher or comparable") == answers(rows, "so with noise") == (word, word)
 
 
 @pytest.mark.parametrize(
-    ("slopes", "phrase"),
-    [
-        ({"adam": 0.1, "cvxpy": 0.3}, HOLDS),
-        ({"adam": 0.3, "cvxpy": 0.1}, FAILS),
-        ({"adam": 0.1, "cvxpy": 0.3, "auto-batch": 0.05}, "depends on the weight of λ"),
-    ],
+    ("slow", "words"), [([], (NO, NO)), (["cvxpy"], (YES, IN_PART)), (["cvxpy", "auto"], (YES, YES))]
 )
-def test_resilience_is_the_fidelity_lost_to_noise(slopes, phrase):
-    results = scored(lambda case: (0.7 if case.method == "adam" else 0.99) - slopes[case.method] * case.amplitude_noise)
-    verdicts = list(claims.noise(table(results, method=slopes, efficiency=[1, 0.5], amplitude_noise=[0, 0.5, 1])))
-    assert verdict_on(verdicts, "resilient").phrase == phrase
-    assert verdict_on(verdicts, "about as well").word == verdict_on(verdicts, "same trend").word == HOLDS
-    assert verdict_on(verdicts, "comparable").word != HOLDS
+def test_a_claim_of_cost_holds_only_against_both_solvers(slow, words):
+    def results(case):
+        cost = 20**case.dim if case.method in slow else 1
+        return {"seconds": cost, "peak_mb": cost}
+
+    methods = ["adam-autograd", "cvxpy", "auto"]
+    rows = table(results, method=methods, dim=[1, 2], measure=["time"], protocol=[AS_RUN, AS_DESCRIBED])
+    assert answers(rows, "much less time") == words and answers(rows, "far more memory")[1] == words[1]
+
+
+@pytest.mark.parametrize(("slope", "word"), [(0.1, YES), (0.4, NO)])
+def test_resilience_is_the_fidelity_lost_to_noise(slope, word):
+    def fidelity(case):
+        return 0.7 - slope * case.amplitude_noise if case.method == "adam" else 0.99 - 0.3 * case.amplitude_noise
+
+    rows = scored(fidelity, amplitude_noise=[0, 0.5, 1])
+    assert answers(rows, "resilient") == (word, word)
+    assert answers(rows, "about as well") == answers(rows, "same trend") == (YES, YES)
+    assert answers(rows, "comparable at all levels") == (NO, NO)
 
 
 def test_the_smallest_data_sets_are_judged_apart():
-    fidelity = {"adam": {1: 0.3, 2: 0.5, 3: 0.95}, "adam-steps": {1: 0.89, 2: 0.89, 3: 0.95}}
-    results = scored(lambda case: fidelity.get(case.method, {}).get(case.probes, 0.9))
-    verdicts = list(claims.limited_data(table(results, method=[*fidelity, "cvxpy"], probes=[1, 2, 3])))
-    assert verdict_on(verdicts, "all but the two smallest").word == HOLDS
-    assert verdict_on(verdicts, "At the smallest D").phrase == "depends on Adam's number of steps"
-    assert verdict_on(verdicts, "lossy detector, Adam wins").word == UNTESTED
+    rows = scored(lambda case: 0.9 if case.method != "adam" else 0.95 - (case.probes < 400) / 2, probes=[300, 390, 480])
+    assert answers(rows, "all but the two smallest") == (YES, YES)
+    assert answers(rows, "At the smallest D") == answers(rows, "lossy detector, Adam wins") == (NO, NO)
 
 
 @pytest.mark.parametrize(
     ("solver", "status", "word"),
-    [
-        ("free", "ok", UNTESTED),
-        ("free", "memory cap", UNTESTED),
-        ("MOSEK", "ok", FAILS),
-        ("MOSEK", "memory cap", HOLDS),
-    ],
+    [("free", "ok", UNTESTED), ("free", "memory cap", UNTESTED), ("MOSEK", "ok", NO), ("MOSEK", "memory cap", YES)],
 )
 def test_only_mosek_can_test_a_claim_about_mosek(solver, status, word):
     axes = {"detector": ["qubits"], "method": ["cvxpy-plain"], "qubits": [10], "convex_solver": [solver]}
-    rows = table(lambda case: {"status": status, "peak_mb": 2000}, **axes)
-    assert verdict_on(claims.qubits(rows), "MOSEK").word == word
+    rows = table(lambda case: {"status": status, "peak_mb": 2000}, measure=["time"], protocol=[AS_RUN], **axes)
+    assert answers(rows, "MOSEK") == (word, word)
 
 
-@pytest.mark.parametrize(("time", "memory", "word"), [(2, 2, HOLDS), (2.95, 2, IN_PART), (3, 3, FAILS)])
+def appendix_word(rows, words):
+    (found,) = [finding for claim, finding in appendix_claims.full_povms(rows) if words in claim]
+    return found.word
+
+
+@pytest.mark.parametrize(("time", "memory", "word"), [(2, 2, YES), (2.95, 2, IN_PART), (3, 3, NO)])
 def test_a_growth_rate_holds_only_near_its_exponent(time, memory, word):
     rows = table(lambda case: {"seconds": case.dim**time, "peak_mb": case.dim**memory}, method=["stiefel"], dim=[8, 16])
-    verdicts = list(claims.full_povms(rows))
-    assert verdict_on(verdicts, "O(NM²)").word == word and verdict_on(verdicts, "Stiefel manifold").word == NO_CLAIM
+    assert appendix_word(rows, "O(NM²)") == word
 
 
-@pytest.mark.parametrize(("ranks", "word"), [([2, 4], UNTESTED), ([2, 4, 8], HOLDS)])
+@pytest.mark.parametrize(("ranks", "word"), [([2, 4], UNTESTED), ([2, 4, 8], YES)])
 def test_the_rank_ansatz_is_judged_from_the_true_rank_up(ranks, word):
     axes = {"detector": ["random"], "method": ["stiefel"], "true_rank": [4], "rank": ranks}
     rows = table(lambda case: {"fidelity": min(case.rank / 4, 1), "seconds": case.rank}, **axes)
-    assert verdict_on(claims.full_povms(rows), "ansatz").word == word
+    assert appendix_word(rows, "ansatz") == word

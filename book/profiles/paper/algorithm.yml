@@ -1,5 +1,13 @@
 dim: 200
-outcomes: 25
+outcomes: 26
 probes: 2000
 efficiency: 0.85
+smoothing: 1.0e-5
+learning_rate: 0.01
+decay: 0.999
+beta1: 0.9
+beta2: 0.9
+batch_size: 25
+epochs: 100
+start: uniform
 seed: 0

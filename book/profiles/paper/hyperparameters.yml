@@ -1,7 +1,9 @@
 trials: 40
 dim: 200
-outcomes: 25
+outcomes: 26
 probes: 2000
 efficiency: 0.85
+smoothing: 1.0e-5
+start: uniform
 starts: 20
 seed: 0

@@ -6,3 +6,4 @@ shot_counts: [100, 10000]
 dims: [16, 32]
 recompute: all
 time_cap: 30
+timings: 1

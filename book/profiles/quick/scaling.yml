@@ -3,3 +3,4 @@ outcomes: 16
 probe_counts: [30, 300]
 recompute: all
 time_cap: 30
+timings: 1

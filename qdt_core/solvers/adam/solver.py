@@ -5,7 +5,7 @@ For the gradient g of each batch's ‖P − FΠ‖² + λ‖ΔΠ‖², in epoch 
     m ← β₁ m + (1 − β₁) g,    v ← β₂ v + (1 − β₂) g²,
     Θ ← Θ − γ χ^ℓ (m / (1 − β₁^t)) / (√(v / (1 − β₂^t)) + δ).
 
-See "The equations" in notebooks/algorithm.py.
+See "Algorithm 1" in notebooks/algorithm.py.
 """
 
 import numpy as np

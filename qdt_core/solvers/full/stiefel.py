@@ -1,6 +1,6 @@
 """The paper's extension: E_n = W_n†W_n, with the stacked W_n moved on the Stiefel manifold by Cayley steps.
 
-W has M columns and as many rows as the ranks sum to. See "Full POVMs and the Stiefel step" in book/theory.md.
+W has M columns and as many rows as the ranks sum to. See "The Stiefel step" in notebooks/phase_sensitive.py.
 """
 
 import numpy as np
