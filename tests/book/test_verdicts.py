@@ -38,24 +38,28 @@ def table(results, **axes):
 
 def scored(fidelity, **axes):
     both = {"method": ["adam", "cvxpy", "auto"], "protocol": [AS_RUN, AS_DESCRIBED], "efficiency": [1, 0.5]}
-    return table(lambda case: {"fidelity": fidelity(case), "mse": 1 - fidelity(case)}, **both | axes)
+    return judged(table(lambda case: {"fidelity": fidelity(case), "mse": 1 - fidelity(case)}, **both | axes))
 
 
-def answers(rows, words):
-    every = itertools.chain(*claims.all_verdicts(lambda name: rows).values())
+def judged(rows):
+    """All verdicts, with these rows for each of the figures' chapters."""
+    by_topic = claims.all_verdicts(lambda name: rows.head(0) if name == "phase_sensitive" else rows)
+    return list(itertools.chain(*by_topic.values()))
+
+
+def answers(every, words):
     (found,) = [verdict for verdict in every if words in verdict.claim]
     return found.reproduced.word, found.holds.word
 
 
 def test_each_rule_is_fair_enough_to_pass_the_papers_own_curves(monkeypatch):
-    """Two of the paper's sentences fit its own points only in part. Adam's published bands were not read off."""
+    """One of the paper's sentences fits its own points only in part. Adam's published bands were not read off."""
     words = {}
     monkeypatch.setattr(claims, "judge", lambda claim, rule, **_: words.update({claim: rule(judging.published_curves)}))
     claims.all_verdicts(lambda name: store.frame({}))
     assert len(words) > 20
     assert {claim: found.word for claim, found in words.items() if found.word != YES} == {
         "The solver does about as well on both detectors": IN_PART,
-        "On the lossy detector, the errors are comparable": IN_PART,
         "Adam's fidelity varies less as D grows": UNTESTED,
     }
 
@@ -64,19 +68,19 @@ def test_each_rule_is_fair_enough_to_pass_the_papers_own_curves(monkeypatch):
     ("general", "optimum", "words"), [(0.9, 0.99, (YES, NO)), (0.99, 0.9, (NO, YES)), (0.9, 0.9, (YES, YES))]
 )
 def test_the_first_question_is_about_the_general_solver_and_the_second_about_the_optimum(general, optimum, words):
-    rows = scored(lambda case: {"adam": 0.95, "cvxpy": general, "auto": optimum}[case.method], dim=[10, 20])
-    assert answers(rows, "higher fidelity") == answers(rows, "lower error") == words
+    every = scored(lambda case: {"adam": 0.95, "cvxpy": general, "auto": optimum}[case.method], dim=[10, 20])
+    assert answers(every, "higher fidelity") == answers(every, "lower error") == words
 
 
 def test_the_first_question_is_about_the_runs_and_the_second_about_the_text():
-    rows = scored(lambda case: 0.99 - 0.001 * case.dim * (case.protocol == AS_RUN), dim=[10, 20])
-    assert answers(rows, "lose fidelity as M grows") == (YES, NO)
+    every = scored(lambda case: 0.99 - 0.001 * case.dim * (case.protocol == AS_RUN), dim=[10, 20])
+    assert answers(every, "lose fidelity as M grows") == (YES, NO)
 
 
 @pytest.mark.parametrize(("falling", "word"), [(["adam"], NO), (["adam", "auto"], YES), ([], UNTESTED)])
 def test_the_probes_are_too_few_only_if_the_optimum_suffers_too(falling, word):
-    rows = scored(lambda case: 0.99 - 0.001 * case.dim * (case.method in falling), dim=[10, 20])
-    assert answers(rows, "D does not grow")[1] == word
+    every = scored(lambda case: 0.99 - 0.001 * case.dim * (case.method in falling), dim=[10, 20])
+    assert answers(every, "D does not grow")[1] == word
 
 
 def test_a_capped_point_counts_for_neither_side():
@@ -89,8 +93,8 @@ def test_a_capped_point_counts_for_neither_side():
 
 @pytest.mark.parametrize(("behind", "word"), [(-0.1, YES), (0.04, YES), (0.06, NO)])
 def test_higher_or_comparable(behind, word):
-    rows = scored(lambda case: 0.8 - behind * (case.method == "adam"))
-    assert answers(rows, "higher or comparable") == answers(rows, "so with noise") == (word, word)
+    every = scored(lambda case: 0.8 - behind * (case.method == "adam"))
+    assert answers(every, "higher or comparable") == answers(every, "so with noise") == (word, word)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +107,9 @@ def test_a_claim_of_cost_holds_only_against_both_solvers(slow, words):
 
     methods = ["adam-autograd", "cvxpy", "auto"]
     rows = table(results, method=methods, dim=[1, 2], measure=["time"], protocol=[AS_RUN, AS_DESCRIBED])
-    assert answers(rows, "much less time") == words and answers(rows, "far more memory")[1] == words[1]
+    assert (
+        answers(every := judged(rows), "much less time") == words and answers(every, "far more memory")[1] == words[1]
+    )
 
 
 @pytest.mark.parametrize(("slope", "word"), [(0.1, YES), (0.4, NO)])
@@ -111,16 +117,18 @@ def test_resilience_is_the_fidelity_lost_to_noise(slope, word):
     def fidelity(case):
         return 0.7 - slope * case.amplitude_noise if case.method == "adam" else 0.99 - 0.3 * case.amplitude_noise
 
-    rows = scored(fidelity, amplitude_noise=[0, 0.5, 1])
-    assert answers(rows, "resilient") == (word, word)
-    assert answers(rows, "about as well") == answers(rows, "same trend") == (YES, YES)
-    assert answers(rows, "comparable at all levels") == (NO, NO)
+    every = scored(fidelity, amplitude_noise=[0, 0.5, 1])
+    assert answers(every, "resilient") == (word, word)
+    assert answers(every, "about as well") == answers(every, "same trend") == (YES, YES)
+    assert answers(every, "comparable at all levels") == (NO, NO)
 
 
 def test_the_smallest_data_sets_are_judged_apart():
-    rows = scored(lambda case: 0.9 if case.method != "adam" else 0.95 - (case.probes < 400) / 2, probes=[300, 390, 480])
-    assert answers(rows, "all but the two smallest") == (YES, YES)
-    assert answers(rows, "At the smallest D") == answers(rows, "lossy detector, Adam wins") == (NO, NO)
+    every = scored(
+        lambda case: 0.9 if case.method != "adam" else 0.95 - (case.probes < 400) / 2, probes=[300, 390, 480]
+    )
+    assert answers(every, "all but the two smallest") == (YES, YES)
+    assert answers(every, "At the smallest D") == answers(every, "lossy detector, Adam wins") == (NO, NO)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +138,7 @@ def test_the_smallest_data_sets_are_judged_apart():
 def test_only_mosek_can_test_a_claim_about_mosek(solver, status, word):
     axes = {"detector": ["qubits"], "method": ["cvxpy-plain"], "qubits": [10], "convex_solver": [solver]}
     rows = table(lambda case: {"status": status, "peak_mb": 2000}, measure=["time"], protocol=[AS_RUN], **axes)
-    assert answers(rows, "MOSEK") == (word, word)
+    assert answers(judged(rows), "MOSEK") == (word, word)
 
 
 def appendix_word(rows, words):

@@ -75,7 +75,7 @@ def _is_within_scatter(panel: Panel, rows: pd.DataFrame, places: pd.Index) -> bo
 def _of_shapes(panel: Panel, adam: pd.Series, convex: pd.Series) -> Agreement:
     """Times from two machines can be compared only by their shapes, and by the ratio between the methods."""
     ours = pd.DataFrame({"adam": adam, "convex": convex}).dropna()
-    both = ours.join(panel.published().dropna(), how="inner", rsuffix="_published").sort_index()
+    both = ours.join(panel.published().dropna().rename(columns={"adam": "adam_published"}), how="inner").sort_index()
     if len(both) < 2:
         return Agreement(0)
     ratio, published_ratio = both.convex / both.adam, both.mosek / both.adam_published
