@@ -165,7 +165,8 @@ plt.show()
 # (sec-live)=
 # ## Try it
 #
-# This is Algorithm 1, running in your browser on a counter with $M = 60$ and $N = 10$. Take probes away, and it runs
+# This is Algorithm 1, running in your browser on a counter with $M = 60$ and $N = 10$, of which the first
+# 25 rows are drawn. Take probes away, and it runs
 # out of steps. Add noise to their means, and the fit turns rough until you raise $\lambda$.
 #
 # <div id="live-descent">The demonstration runs in the built book, and needs JavaScript.</div>
@@ -214,7 +215,7 @@ plt.show()
 # ## Exercises
 #
 # **1. Why not invert?** Take $M = 30$, $N = 6$ and 200 probes. Round $P$ to six decimals, and solve $P = F\Pi$ by
-# plain least squares. How negative does $\Pi$ get?
+# plain least squares. Is the result a POVM?
 
 # %% mystnb={"code_prompt_hide": "Hide the solution", "code_prompt_show": "Show a solution"} tags=["hide-cell"]
 few = qdt.probes.coherent_grid(30, 200).matrix

@@ -37,8 +37,8 @@ display(HTML(gallery.cards(rows_of)))
 # ## Agreement, panel by panel
 #
 # For accuracy, the table gives the largest difference between our Adam and the published one: in fidelity, or as a
-# share of the error. Times come from two machines, so there it gives the largest factor by which the solver's time over
-# Adam's differs. [The published runs](../book/settings.md#how-agreement-is-judged) explains what we allow.
+# share of the error. Times come from two machines, so there we compare one ratio, the solver's time divided by
+# Adam's, and give its range in brackets. [The published runs](../book/settings.md#how-agreement-is-judged) explains what we allow.
 
 # %% tags=["remove-input"]
 prose.show_table(gallery.agreement_table(gallery.agreements(rows_of)))

@@ -18,11 +18,11 @@
 #
 # To find out what a detector measures, one sends in known states and fits a model to the outcomes. That fit is usually
 # left to a convex solver. {cite:t}`anteneh2026` replace the solver by gradient descent, with the optimiser Adam, and
-# claim that this is **much faster, and at least as accurate**, even with noisy or scarce data.
+# claim that this is **much faster, with higher or comparable accuracy**, even with noisy or scarce data.
 #
 # This book reruns all ten of their figures, explains them, and then goes further.
 
-# %% mystnb={"figure": {"caption": "How close each method comes to the true detector, as the problem grows. MOSEK and Clarabel are general convex solvers, and a fidelity of 1 is perfect.", "name": "fig-headline"}, "image": {"alt": "Fidelity against dimension for Adam, for a general convex solver, and for the true optimum of the convex problem."}} tags=["remove-input"]
+# %% mystnb={"figure": {"caption": "How close each method comes to the true detector, as the problem grows. MOSEK and Clarabel are general convex solvers, the certified optimum is the exact solution of their problem, and a fidelity of 1 is perfect.", "name": "fig-headline"}, "image": {"alt": "Fidelity against dimension for Adam, for a general convex solver, and for the certified optimum of the convex problem."}} tags=["remove-input"]
 import functools
 
 import matplotlib.pyplot as plt
@@ -67,8 +67,8 @@ findings = [
         when(
             compared,
             f"With the authors' settings, {agreeing} of {len(compared)} panels",
-            "{doc}`agree with the published ones <gallery>`. Of times, we",
-            "compare only the shapes.",
+            "{doc}`agree <gallery>`. We compare our Adam's accuracy point by",
+            "point, and the curves of time by their shapes.",
         ),
         when(
             len(compared) < len(PANELS),
@@ -79,7 +79,7 @@ findings = [
     [
         when(
             (solver_time / adam_time).median() > 1,
-            "**Adam is faster than a general interior-point solver.**",
+            "**On large photon counters, Adam is faster than a general interior-point solver.**",
         ),
         f"The paper's solver, MOSEK, takes {span(published.mosek / published.adam)}",
         f"times as long as Adam, and here {solver} takes {span(solver_time / adam_time)}",
@@ -95,18 +95,18 @@ findings = [
             "**The convex solver looks less accurate, we infer, because it stops early.**",
             "The problem is so flat that a nearly optimal fit can be visibly wrong.",
         ),
-        f"Solved to the end, it gives a fidelity of {span(optimum, '.3f')},",
+        f"Its optimum has a fidelity of {span(optimum, '.3f')} on the ideal counter,",
         f"where Adam has {span(adam, '.3f')}.",
         f"We {{ref}}`vary the stopping point <sec-stopping>` of {solver}, and",
-        "can only infer that of MOSEK, which the book's own runs do not use.",
+        "can only infer that of MOSEK, which is commercial and was not run.",
     ],
     [
         when(
             noisy > weak + prose.LEVEL and strong > (noisy + weak) / 2,
             "**With noisy probes and a lossy detector, Adam does win, by smoothing more.**",
         ),
-        f"In {{ref}}`Fig. 4b <fig-4>` as described, Adam averages {noisy:.2f}, and the",
-        f"convex optimum {weak:.2f}. Given {{doc}}`the same smoothing <noise>`,",
+        f"Over the levels of noise, Adam averages {noisy:.2f}, and the",
+        f"optimum {weak:.2f}. Given {{doc}}`the same smoothing <noise>`,",
         f"the optimum has {strong:.2f}.",
     ],
     [

@@ -114,7 +114,6 @@ say(
 # The paper finds the two methods very similar in accuracy. Each point has a random detector of its own, and ours cannot
 # be the authors'. So we also draw the range over which the result moves from one detector to the next.
 
-
 # %% mystnb={"figure": {"caption": "**The paper's Fig. 9.** Mean fidelity and mean squared error. Grey is three standard deviations over random detectors, for Adam and for the optimum. Adam's own band, over its starts, can be thinner than its line.", "name": "fig-9"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits, with a grey band for the scatter between detectors."}} tags=["hide-input"]
 def measure(sizes, **noise):
     both = {"method": ["adam", "auto"]} | noise

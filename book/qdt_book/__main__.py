@@ -5,6 +5,7 @@ import ast
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from . import ROOT, notebooks, website
@@ -44,6 +45,10 @@ def _options() -> argparse.Namespace:
     return options
 
 
+def _target(name: str) -> Path:
+    return website.SOURCE / "notebooks" / f"{name}.ipynb"
+
+
 def _run_all(work: Callable[[str], object], names: list[str], side_by_side: bool) -> None:
     """Do the chapters, and then the summaries that read them. Chapters that measure time must run one at a time."""
     chapters, summaries = ([name for name in names if (name in notebooks.SUMMARIES) == last] for last in (False, True))
@@ -71,10 +76,15 @@ def main() -> None:
     given |= {key: _value(text) for key, text in options.p}
 
     def run(name: str) -> None:
-        target = website.SOURCE / "notebooks" / f"{name}.ipynb"
-        notebooks.execute(name, target, {} if name in notebooks.SUMMARIES else given)
+        notebooks.execute(name, _target(name), {} if name in notebooks.SUMMARIES else given)
 
-    _run_all(run, names, side_by_side=not given)
+    with ThreadPoolExecutor(1) as spare_core:
+        # If the book has never been built, its other pages are built while the one chapter runs.
+        if options.chapter and not options.recompute and not (ROOT / "_build" / "html").exists():
+            spare_core.submit(website.render)
+        _run_all(run, names, side_by_side=not given)
+    for name in names:
+        _target(name).touch()  # Sphinx goes by the time of a file, and may have read this one meanwhile.
     for journal in JOURNALS.glob(f"*/{options.chapter or '*'}.csv") if options.recompute else ():
         journal.unlink()  # its rows are stored now, and the next recomputation starts afresh
     website.render(afresh=not options.chapter)

@@ -44,7 +44,7 @@ def agreement(panel: Panel, rows: pd.DataFrame) -> Agreement:
     described = f"{difference:.4f}" if panel.quantity == "fidelity" else f"{100 * difference:.0f} %"
     if not panel.sweep:
         agrees = _is_within_scatter(panel, rows, ours.index)
-        return Agreement(len(ours), agrees, difference, described, "the scatter between detectors")
+        return Agreement(len(ours), agrees, difference, described, "scatter of detectors")
     bound = FIDELITY_BOUNDS.get(panel.name, ERROR_BOUND)
     in_words = f"{bound:g}" if panel.quantity == "fidelity" else f"{100 * bound:.0f} %"
     return Agreement(len(ours), difference <= bound, difference, described, in_words)
@@ -81,8 +81,8 @@ def _of_shapes(panel: Panel, adam: pd.Series, convex: pd.Series) -> Agreement:
     ratio, published_ratio = both.convex / both.adam, both.mosek / both.adam_published
     factor = float(np.exp(np.log(ratio / published_ratio).abs().max()))
     agrees = _shape(both.adam, both.convex) == _shape(both.adam_published, both.mosek)
-    described = f"×{rounded(factor)} in solver over Adam: {span(ratio)}, against {span(published_ratio)}"
-    return Agreement(len(both), agrees, factor, described, "the same shape")
+    described = f"a factor of {rounded(factor)} (ours {span(ratio)}, published {span(published_ratio)})"
+    return Agreement(len(both), agrees, factor, described, "same shape")
 
 
 def _shape(adam: pd.Series, convex: pd.Series) -> tuple[bool, bool, bool]:

@@ -39,7 +39,7 @@ _TWO_SMALLEST = 390  # This is the second smallest number of probes in Fig. 6.
 
 
 def _lead(table: pd.DataFrame) -> str:
-    return f"Adam's lead is {span(table.adam - table.convex, '+z.3f')}."
+    return f"Over all points, Adam's fidelity less the solver's is {span(table.adam - table.convex, '+z.3f')}."
 
 
 def _x(table: pd.DataFrame) -> pd.Index:
@@ -206,7 +206,7 @@ def _lack_of_probes(rows_of: RowsOf) -> Verdict:
     if len(table) > 1 and (fall := table.iloc[0] - table.iloc[-1]).adam > VISIBLE:
         evidence = f"On the ideal detector, Adam loses {fall.adam:.3f}. From the same probes, the optimum's lowest "
         finding = clauses(f"{evidence}fidelity is {table.convex.min():.4f}.", fall.convex > VISIBLE)
-    return Verdict("That is probably because D does not grow with M", NOTHING_PUBLISHED, finding)
+    return Verdict("Fidelity falls with M probably because D does not grow with it", NOTHING_PUBLISHED, finding)
 
 
 def _mosek_memory(rows: pd.DataFrame) -> Verdict:
@@ -228,7 +228,7 @@ def all_verdicts(rows_of: RowsOf) -> dict[str, list[Verdict]]:
     return {
         "The abstract": [
             of_cost("On large problems, Adam takes much less time than convex optimisation", _much_faster),
-            of_accuracy("Its fidelity is higher or comparable", _no_worse("2a", "2b")),
+            of_accuracy(f"Its fidelity is higher or comparable (at most {COMPARABLE} lower)", _no_worse("2a", "2b")),
             of_accuracy("That stays so with noise in the probes", _no_worse("4a", "4b")),
             of_accuracy("That stays so with few probes", _no_worse("6a", "6b")),
         ],
@@ -242,19 +242,21 @@ def all_verdicts(rows_of: RowsOf) -> dict[str, list[Verdict]]:
             _lack_of_probes(rows_of),
         ],
         "Figs. 4–5: noise in the probes": [
-            of_accuracy("On the ideal detector, the two are comparable at all levels", _close("4a", COMPARABLE)),
-            of_accuracy("There, Adam is typically a little better", _higher("4a")),
+            of_accuracy(
+                "With noise on the ideal detector, the two are comparable at all levels", _close("4a", COMPARABLE)
+            ),
+            of_accuracy("With noise on the ideal detector, Adam is typically a little better", _higher("4a")),
             of_accuracy("On the lossy detector, Adam is more resilient to noise", _resilient),
             of_accuracy("The solver does about as well on both detectors", _alike_on_both_detectors),
             of_accuracy("The error shows the same trend as the fidelity", _same_trend),
         ],
         "Figs. 6–7: few probes": [
             of_accuracy("On the ideal detector, Adam wins at all but the two smallest D", _higher_but_at_the_smallest),
-            of_accuracy("At the smallest D, the two are very similar", _similar_at_the_smallest),
+            of_accuracy("At the smallest D, the two methods are very similar in fidelity", _similar_at_the_smallest),
             of_accuracy("Adam's fidelity varies less as D grows", _steadier),
-            of_accuracy("On the lossy detector, Adam wins in most cases", _higher("6b")),
-            of_accuracy("More probes cut Adam's error about tenfold, and the solver's by less", _tenfold),
-            of_accuracy("On the lossy detector, the errors are comparable", _similar_errors),
+            of_accuracy("With few probes on the lossy detector, Adam wins in most cases", _higher("6b")),
+            of_accuracy("More probes cut Adam's error about tenfold, but not the solver's as much", _tenfold),
+            of_accuracy("With few probes on the lossy detector, the errors are comparable", _similar_errors),
         ],
         "Figs. 8–10: qubits": [
             of_cost("The solver is faster below 7 qubits, and Adam from there on", _crossover),

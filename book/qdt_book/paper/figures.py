@@ -44,7 +44,7 @@ def headline(rows: pd.DataFrame) -> Figure:
     figure, axes = plt.subplots(figsize=(WIDTH, 3.7))
     panel = PANELS["2a"]
     _draw_panel(axes, panel, rows)
-    axes.plot(panel.curve(rows, "auto"), "o-", color=OPTIMUM, markersize=4, label="true optimum, ours")
+    axes.plot(panel.curve(rows, "auto"), "o-", color=OPTIMUM, markersize=4, label="certified optimum")
     axes.set_title("An ideal photon counter (the paper's Fig. 2a)", loc="left")
     legend_below(figure)
     return figure

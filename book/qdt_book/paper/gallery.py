@@ -34,10 +34,10 @@ def agreements(rows_of: RowsOf) -> dict[str, Agreement]:
 def agreement_table(found: dict[str, Agreement]) -> pd.DataFrame:
     """Return a row for each panel, with its largest difference from the published curve."""
     records = [
-        (name, each.points, each.described, each.bound, ("yes" if each.agrees else "no") if each.points else "–")
+        (name, ("yes" if each.agrees else "no") if each.points else "–", each.described, each.bound)
         for name, each in found.items()
     ]
-    return pd.DataFrame(records, columns=["panel", "points", "largest difference", "allowed", "agrees"])
+    return pd.DataFrame(records, columns=["panel", "agrees", "largest difference", "allowed"])
 
 
 def cards(rows_of: RowsOf) -> str:

@@ -70,10 +70,15 @@ def show_trends(rows: pd.DataFrame, *curves: tuple[str, str, str]) -> None:
         if len(both := _both_protocols(panel, rows, method)) > 1:
             form = {"fidelity": "{:.3f}".format, "mse": "{:.1e}".format}.get(panel.quantity, rounded)
             runs = {protocol: " → ".join(map(form, ends(curve))) for protocol, curve in both.items()}
-            records.append({"curve": f"{name}, {label}", **runs, "trend left": remaining_share(panel, rows, method)})
+            records.append(
+                {"curve": f"{name}, {label}", **runs, "described / run": remaining_share(panel, rows, method)}
+            )
     if records:
-        say("The table has both ends of each curve. For times and errors, the trend is that of the logarithm.")
-        show_table(pd.DataFrame(records), **{"trend left": "z.0%"})
+        say(
+            "The table has both ends of each curve. Its last column is the ratio of the two trends, which is 1 if the",
+            "whole trend remains. For times and errors, it is taken on a logarithmic scale.",
+        )
+        show_table(pd.DataFrame(records), **{"described / run": "z.2f"})
     else:
         say("It takes two points to have a trend.")
 
@@ -90,8 +95,8 @@ def effect_of_outcomes(number: int, rows: pd.DataFrame) -> str:
     text += f" That moves Adam's fidelity by {span(shifts, '+z.3f')}."
     shares = {each.detector: remaining_share(each, rows, "adam") for each in FIGURES[number]}
     if shares := {name: share for name, share in shares.items() if np.isfinite(share)}:
-        sizes = listed(f"{100 * share:z.0f} % on the {name} counter" for name, share in shares.items())
-        text += f" Its change from end to end, as a share of that as run, is then {sizes}."
+        sizes = listed(f"{share:z.2f} times as large on the {name} counter" for name, share in shares.items())
+        text += f" The trend, from the first point to the last, is then {sizes}."
         if min(shares.values()) > _MOST:
             text += " So the published trend does not rest on the growth of N."
     return text
