@@ -45,7 +45,7 @@ def affected_by(name: str) -> list[str]:
 
 def execute(name: str, target: Path, parameters: dict[str, Any]) -> Any:
     """Run one notebook from its .py, write it to `target` with its outputs, and return it."""
-    print(f"Running {name}", flush=True)
+    print(f"Running {name}\n", end="", flush=True)  # One write keeps the lines of two threads apart.
     source = jupytext.read(FOLDER / f"{name}.py")
     try:
         notebook = papermill.execute_notebook(
