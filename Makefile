@@ -29,7 +29,7 @@ sync: $(READY)  # rewrite notebooks/*.ipynb, with outputs, from notebooks/*.py, 
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
-	QDT_PROGRESS=0 $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
+	QDT_PROGRESS=0 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
 
 lint: $(READY)
 	$(BIN)/ruff check .
