@@ -184,7 +184,7 @@ worst = int(adam.idxmin())
 taken = run.epochs * -(-(2**worst) // run.batch_size)
 say(
     f"As described, the optimum's fidelity is {span(optimum, '.4f')}.",
-    when(optimum.min() > 0.9999, "None of its published trend is left."),
+    when(optimum.min() > 0.9999, "Nothing of its published trend is left."),
     f"Adam's fidelity {course(adam)}.",
     when(
         adam.min() < optimum.min() - prose.LEVEL,
