@@ -104,7 +104,6 @@ say(
     f"{value(top, 'seconds', method='auto')}.",
 )
 
-
 # %% [markdown]
 # Adam always runs all its epochs, which is wasteful on a small problem that a solver finishes in a few steps. On large
 # ones, both pay for $4^Q$ unknowns. Where the curves cross therefore depends on the solver and on the machine.
@@ -115,8 +114,11 @@ say(
 # be the authors'. So we also draw the range over which the result moves from one detector to the next.
 
 # %% mystnb={"figure": {"caption": "**The paper's Fig. 9.** Mean fidelity and mean squared error. Grey is three standard deviations over random detectors, for Adam and for the optimum. Adam's own band, over its starts, can be thinner than its line.", "name": "fig-9"}, "image": {"alt": "Fidelity and mean squared error against the number of qubits, with a grey band for the scatter between detectors."}} tags=["hide-input"]
+methods = ["adam", "auto"]
+
+
 def measure(sizes, **noise):
-    both = {"method": ["adam", "auto"]} | noise
+    both = {"method": methods} | noise
     general = {"method": "cvxpy-plain"} | noise
     described = sweeps.fewer_when_large(as_described, sizes, run.starts)
     others = sweeps.fewer_when_large(as_run, sizes, run.detectors)
