@@ -109,7 +109,8 @@ def test_captions_promise_no_intervals_without_shots(tmp_path):
 def test_a_counter_keeps_its_codes_but_shows_words(tmp_path):
     result = qdt.fit(EXAMPLE)
     assert re.fullmatch(r"logarithmic@0\.62\d*/spline", result.penalty) and "dark_counts" in result.analysis.figures
-    for text in (repr(result), page := text_of(result, tmp_path)):
+    assert "dark_counts" in repr(result)  # The summary keeps the keys of the figures, and no other code.
+    for text in (repr(result).replace("dark_counts", ""), page := text_of(result, tmp_path)):
         assert not re.search(CODES, text)
         assert re.search(r"logarithm of the photon number, after a loss of 3[78]\S* % is factored out", text)
     assert "“multiplexed” (equal bins)" in page and "Mean number of background events" in page
