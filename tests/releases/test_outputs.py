@@ -1,0 +1,36 @@
+"""The numbers that release 1.1.0 gave on a broad set of inputs are still those that we give.
+
+A change that improves some of them on purpose must name those cases here, with its reason.
+"""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+PINNED = Path(__file__).with_name("v1_1_0_complete")
+SURVEY = runpy.run_path(str(PINNED / "survey.py"))
+RECORDED = json.loads((PINNED / "outputs.json").read_text("utf-8"))
+
+# Rounding differs between processors, and can add a step to a solver or turn the random draws behind a bound.
+DEPEND_ON_ROUNDING = {"iterations", "history", "gap"}
+RESTS_ON_DRAWS = {"lower", "upper"}
+
+
+def numbers(value, path=()):
+    if isinstance(value, dict | list):
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from numbers(each, (*path, key))
+    elif isinstance(value, int | float) and DEPEND_ON_ROUNDING.isdisjoint(path):
+        yield path, value
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_the_numbers_are_those_of_1_1_0(name):
+    found = SURVEY["outputs"](SURVEY["CASES"][name])
+    assert found.keys() == RECORDED[name].keys(), found
+    ours = dict(numbers(found))
+    for path, value in numbers(RECORDED[name]):
+        margin = 1e-4 if RESTS_ON_DRAWS.isdisjoint(path) else 0.02
+        assert ours[path] == pytest.approx(value, rel=1e-3, abs=margin, nan_ok=True), path

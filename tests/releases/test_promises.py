@@ -1,0 +1,82 @@
+"""The promises made with each release: its programs keep working, and its files still open.
+
+Everything in the folders beside this file was written by a release, or run under it. Never edit or regenerate it; add
+a folder instead. v1_0_0 is from commit 2911904, and v1_1_0_complete from commit d92fbb1. v1_1_0 has the first files of
+format 2, from shortly before that.
+"""
+
+import hashlib
+import inspect
+import json
+import operator
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qdt_core as qdt
+
+HERE = Path(__file__).parent
+CHECKSUMS = {
+    "v1_0_0": "333cdb8d2bbe380a25a9df7d91acc46c88dbd2a40b2c0e866498fe353cd78baf",
+    "v1_1_0": "28625b1080ad60d98294547b28ab378447eba968a63e136737b3beb85e5a5dba",
+    "v1_1_0_complete": "41d8a6d414bee9d24f4e8b66e7c7e48438935b7195f69e072f905be82ad79620",
+}
+RESULTS = [str(path.relative_to(HERE)) for path in sorted(HERE.glob("v*/*.npz")) if path.stem != "checkpoint"]
+
+
+@pytest.mark.parametrize("release", CHECKSUMS)
+def test_the_pinned_files_are_unedited(release):
+    contents = b"".join(path.read_bytes() for path in sorted((HERE / release).glob("*.*")))
+    assert hashlib.sha256(contents).hexdigest() == CHECKSUMS[release]
+
+
+@pytest.mark.parametrize("release", ["v1_0_0", "v1_1_0_complete"])
+def test_its_program_still_runs(release, tmp_path):
+    done = subprocess.run([sys.executable, HERE / release / "program.py", tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.endswith("command_line works\n"), done.stderr
+
+
+@pytest.mark.parametrize("release", CHECKSUMS)
+def test_its_calls_still_bind_with_the_same_defaults(release):
+    for name, old in json.loads((HERE / release / "signatures.json").read_text("utf-8")).items():
+        signature = inspect.signature(operator.attrgetter(name)(qdt))
+        assert list(signature.parameters)[: len(old["positional"])] == old["positional"], name
+        signature.bind(*old["positional"], **dict.fromkeys(old["keyword"]))
+        signature.bind(**dict.fromkeys(old["positional"] + old["keyword"]))
+        assert {key: repr(signature.parameters[key].default) for key in old["defaults"]} == old["defaults"], name
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_its_results_open_whole_and_survive_saving_again(name, tmp_path):
+    qdt.save(qdt.load(HERE / name), tmp_path / "again.npz")
+    for result in (qdt.load(HERE / name), qdt.load(tmp_path / "again.npz")):
+        records = {"analysis": result.analysis, "model": result.analysis.model, "chip": result.chip}
+        with np.load(HERE / name) as plain:
+            for key in set(plain) - {"format_version", "written_by"}:
+                prefix, _, field = key.partition("_")
+                value = getattr(records[prefix], field) if prefix in records else getattr(result, key)
+                is_nested = key.endswith(("settings", "figures", "warnings"))
+                np.testing.assert_equal(json.dumps(value) if is_nested else value, plain[key])
+    qdt.report(result, tmp_path / "page.html")
+    assert result.input_hash in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_the_checkpoint_of_1_0_0_resumes(tmp_path):
+    def run(**options):
+        method = qdt.Adam(epochs=4, engine="autograd", **options)
+        return qdt.reconstruct([[1, 0], [0.5, 0.5], [0, 1]], [[9, 1], [5, 5], [2, 8]], smoothing=0.0, method=method)
+
+    resumed = run(checkpoint=shutil.copy(HERE / "v1_0_0" / "checkpoint.npz", tmp_path))
+    np.testing.assert_allclose(resumed.povm, run().povm, atol=1e-6)
+
+
+def test_a_chip_of_1_1_0_still_corrects_counts():
+    result = qdt.load(HERE / "v1_1_0" / "chip.npz")
+    error = result.analysis.figures["error_1[0]"].value
+    counts = {"0" * 15 + "1": round(1e5 * (1 - error)), "0" * 16: round(1e5 * error)}
+    assert result.chip.qubits == 16
+    assert qdt.estimate(result, counts, "I" * 15 + "Z").value == pytest.approx(-1, abs=0.03)
