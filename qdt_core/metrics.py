@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inference.phase.gap import smooth_gap
-from .inference.photons import subspace
+from .kinds.counter import subspace
+from .kinds.phase.gap import smooth_gap
 from .problem.experiment import Experiment
 from .problem.losses import LOSSES
 from .problem.penalties import DIAGONALS, Penalty
@@ -19,6 +19,7 @@ from .problem.povm import (
     as_povm,
     diagonals,
     for_probes,
+    marginal_matrix,
     matrices,
     off_diagonals,
     outcome_count,
@@ -163,7 +164,7 @@ def gap(
     >>> round(qdt.metrics.gap(probes, data, [[0.5, 0.5], [0.5, 0.5]]), 9)
     0.5
     """
-    named = Penalty(penalty) if penalty == DIAGONALS else Penalty.named(penalty)
+    named = Penalty.named(penalty)
     check_choice(loss, "loss", ("auto", *LOSSES))
     experiment = Experiment.of(probes, outcomes)
     warn(*experiment.notes)
@@ -209,7 +210,4 @@ def marginal(povm: ArrayLike, qubits: Sequence[int], *, others: str = "average")
     chosen = [check_integer(qubit, "each qubit", 0, count - 1) for qubit in qubits]
     if not chosen or len(set(chosen)) < len(chosen):
         raise InputError(f"qubits must name at least one qubit, and none twice, not {chosen}.")
-    order = [count - 1 - qubit for qubit in [*reversed(chosen), *sorted(set(range(count)) - set(chosen))]]
-    blocks = matrix.reshape((2,) * 2 * count).transpose(order + [count + axis for axis in order])
-    read = blocks.reshape(2 ** len(chosen), 2 ** (count - len(chosen)), 2 ** len(chosen), -1).sum(axis=3)
-    return read.mean(axis=1) if others == "average" else read[:, 0]
+    return marginal_matrix(matrix, chosen, others == "average")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 import qdt_core as qdt
-from qdt_core.pipeline.request import Request
-from qdt_core.pipeline.solving import solve
+from qdt_core.kinds import kind_of
+from qdt_core.kinds.request import Request
+from qdt_core.pipeline.steps import timed_fit
 from qdt_core.problem.experiment import Experiment
 from qdt_core.problem.observations import observe
 from qdt_core.problem.probe_sets import as_probes
@@ -147,7 +148,8 @@ class Case:
         if not self._is_no_povm:
             return qdt.reconstruct(probes, outcomes, **self.settings())
         began, unchecked = time.perf_counter(), Experiment(as_probes(probes), observe(outcomes, len(outcomes)))
-        return solve(unchecked, Request.of(**self.settings(), probe_sigma=None), began).result
+        request = Request.of(**self.settings(), probe_sigma=None)
+        return timed_fit(kind_of(unchecked.probes, outcomes), unchecked, request, began).result
 
     def _probes(self) -> Any:
         if self.detector == "loop":  # even in √mean, which gives 0, 1, 4, 9, … where D ≈ √M

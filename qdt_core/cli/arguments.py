@@ -3,8 +3,8 @@
 import argparse
 from collections.abc import Callable
 
-from ..inference.photons.models import MODELS
-from ..pipeline.request import METHODS
+from ..kinds.counter.models import MODELS
+from ..kinds.request import METHODS
 from ..problem.losses import LOSSES
 from ..problem.penalties import PENALTIES
 from ..support.version import VERSION

@@ -7,8 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..problem.chip import merged
-from ..problem.experiment import SUM_TOLERANCE
-from ..problem.observations import is_whole
+from ..problem.observations import SUM_TOLERANCE, is_whole
 from ..support.checks import (
     MAX_QUBITS,
     Array,

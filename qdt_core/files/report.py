@@ -1,12 +1,14 @@
-"""One self-contained HTML page about a result. Its pictures come from `report_pictures`."""
+"""The report is one self-contained HTML page about a result. Its pictures come from the kind of detector."""
 
 import math
 import re
 from importlib import resources
 from typing import NamedTuple
 
-from ..inference.photons.families import FAMILIES
+from ..kinds import kind_of_result
+from ..kinds.counter.families import FAMILIES
 from ..problem.pairs import PAIR_KINDS, figure_name, listed_pairs, qubit_count
+from ..problem.penalties import Penalty
 from ..problem.result import Analysis, Result, fit_summary, merit_summary, pairs_of
 from ..problem.wording import figure_label, pair_label, verdict_words
 from ..support.atomic import PathLike, atomic_write
@@ -80,7 +82,7 @@ def report(result: Result, path: PathLike) -> None:
     # These two load libraries that take longer to import than most fits take to run.
     import jinja2
 
-    from .report_pictures import galleries
+    from ..plots.galleries import of_data
 
     if (analysis := result.analysis) is None:
         raise InputError("A report needs an analysed result: use qdt.fit, or qdt.analyse.")
@@ -91,14 +93,14 @@ def report(result: Result, path: PathLike) -> None:
         source=result.settings.get("file"),
         warnings=analysis.warnings,
         figures=[
-            Row(figure_label(name), text, meanings[name.partition("[")[0]])
+            Row(figure_label(name), text, meanings.get(name.partition("[")[0], ""))
             for name, text in merit_summary(result).items()
         ],
         tables=_qubit_tables(result),
         about_significance=_about_significance(result),
         about_the_model=_about_the_model(analysis),
         parameters=[Row(figure_label(name), str(each), _OF_MODELS[name]) for name, each in parameters.items()],
-        galleries=galleries(result),
+        galleries=[*kind_of_result(result).galleries(result), *of_data(result)],
         fit=[Row(label, text, _about_the_fit(result).get(label, "")) for label, text in fit_summary(result)],
         command=shell_command(result),
         python=python_call(result),
@@ -165,7 +167,7 @@ def _about_the_model(analysis: Analysis) -> str:
 
 def _about_the_fit(result: Result) -> dict[str, str]:
     """Return the notes on the lines of `fit_summary`, by their labels."""
-    within = ", among all splines on these knots" if "splines" in result.solver else ""
+    within = ", among all splines on these knots" if Penalty.named(result.penalty).on_splines else ""
     gap = f"A proven bound on how far the objective is above its least possible value{within}."
     if result.chip:
         gap = "An estimate of how far the objective is above its least possible value, for these pairs."

@@ -1,1 +1,1 @@
-"""Statistics on top of the solvers: what the data say about the detector, and how surely."""
+"""These modules hold the statistics that several kinds of detector share: intervals, tests of fit, and figures."""

@@ -3,15 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ..inference.analysis import analysis_of
-from ..inference.photons import common_scale
-from ..inference.photons.common_scale import with_common_error
-from ..inference.photons.models import MODELS, with_model
-from ..problem.chip import PreparedStates
-from ..problem.experiment import Experiment
-from ..problem.povm import for_probes, outcome_count
+from ..inference import common_scale
+from ..kinds import kind_of
+from ..kinds.counter.models import MODELS
 from ..problem.result import Result
-from ..support.checks import InputError, check_choice, warn
+from ..support.checks import check_choice, warn
+from .steps import analysis_of, probe_set
 
 
 def analyse(
@@ -41,15 +38,7 @@ def analyse(
     """
     check_choice(model, "model", MODELS)
     common_error = common_scale.checked(scale_sigma)
-    if isinstance(probes, PreparedStates):
-        if result.chip is None or result.chip.qubits != probes.bits.shape[1] or result.analysis is None:
-            raise InputError("The result was not fitted to these probes and outcomes.")
-        return replace(result, analysis=with_common_error(with_model(result.analysis, None, model), common_error))
-    experiment = Experiment.of(probes, outcomes, result.settings.get("probe_sigma"))
-    same_form = for_probes(experiment.probes, result.povm).shape == result.povm.shape
-    if not same_form or experiment.data.frequencies.shape[1] != outcome_count(result.povm):
-        raise InputError("The result was not fitted to these probes and outcomes: its POVM has another shape.")
+    kind = kind_of(probes := probe_set(probes), outcomes)
+    experiment = kind.check(probes, outcomes, result.settings.get("probe_sigma")).as_fitted(result)
     warn(*experiment.notes)
-    if experiment.sigma is not None and result.means is not None:
-        experiment = experiment.at_means(result.means)
-    return replace(result, analysis=analysis_of(experiment, result, model, common_error))
+    return replace(result, analysis=analysis_of(kind, experiment, result, model, common_error))

@@ -11,15 +11,15 @@ from ..files.hints import Hints
 from ..files.meaning.account import Account
 from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, strings_of
-from ..inference.qubits import parity, unfolding
-from ..inference.qubits.merit import are_blind
-from ..inference.unfolding import are_frequencies, most_likely, require_counts
-from ..metrics import marginal
+from ..inference.readout_figures import are_blind
 from ..problem.chip import Chip, every_string, values_of
-from ..problem.povm import diagonals, off_diagonals, physical_povm
+from ..problem.povm import diagonals, marginal_matrix, off_diagonals, physical_povm
 from ..problem.result import Estimate, Result
 from ..support.checks import MAX_QUBITS, Array, InputError, check_integer, warn
 from ..support.words import listed
+from ..unfolding import chip as unfolding
+from ..unfolding import parity
+from ..unfolding.maximum_likelihood import are_frequencies, most_likely, require_counts
 
 Strings = tuple[Array, Array]  # rows of bits, and the count or the probability of each
 _FREQUENCY_SHOTS = 1e5  # that frequencies are taken to stand for, where long strings are unfolded
@@ -134,7 +134,7 @@ class Readout:
         order = np.argsort(self.wanted)
         kept, size = self.wanted[order], 2 ** len(order)
         chip = self.chip.restricted(kept, np.zeros(self.count)) if self.chip else None
-        matrix = None if self.matrix is None else marginal(self.matrix, kept.tolist(), others="zero")
+        matrix = None if self.matrix is None else marginal_matrix(self.matrix, kept.tolist(), average=False)
         shots = None if self.shots is None else self.shots[:size]
         detector = replace(self.detector, shape=(size, size))
         return Readout(detector, np.argsort(order), chip, matrix, shots, self._coherences_of(kept)), bits[:, order]

@@ -8,12 +8,12 @@ import numpy as np
 from ..files.hints import CountOptions, Hints
 from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, warn_of_guess
-from ..inference.photons import common_scale
-from ..inference.photons.light_bounds import Compatible, calibration_variances
-from ..inference.unfolding import MOST_ROWS, require_counts
+from ..inference import common_scale
 from ..problem.povm import diagonals, physical_povm
 from ..problem.result import Estimate, Result
 from ..support.checks import Array, InputError
+from ..unfolding.light_bounds import Compatible, calibration_variances
+from ..unfolding.maximum_likelihood import MOST_ROWS, require_counts
 from .bit_strings import Readout
 from .unfold import counts_photons, unfold
 

@@ -6,20 +6,18 @@ import time
 from dataclasses import replace
 from typing import Any, Unpack
 
+from numpy.typing import ArrayLike
+
 from ..files.hints import Hints, Options
 from ..files.reading import reading_of
-from ..inference.analysis import analysis_of
-from ..inference.photons import common_scale
-from ..inference.photons.models import MODELS
+from ..inference import common_scale
+from ..kinds import kind_of
+from ..kinds.counter.models import MODELS
+from ..kinds.request import Request
 from ..methods import Method
-from ..problem.chip import PreparedStates
-from ..problem.experiment import Experiment
 from ..problem.result import Result
-from ..support.checks import InputError, check_choice, check_number, is_path, warn
-from .analyse import analyse
-from .chip import solve_chip
-from .request import Request
-from .solving import solve
+from ..support.checks import Array, InputError, check_choice, check_number, is_path, warn
+from .steps import analysis_of, timed_fit
 
 
 def fit(
@@ -59,14 +57,10 @@ def fit(
     sigma = _in_photons(probe_sigma, getattr(reading.probes, "means", None))
     began = time.perf_counter()
     request = Request.of(method, loss, smoothing, penalty, sigma)
-    if isinstance(reading.probes, PreparedStates):
-        result = solve_chip(reading.probes, reading.outcomes, request, began)
-        analysis = analyse(reading.probes, reading.outcomes, result, model=model, scale_sigma=scale_sigma).analysis
-        assert analysis
-    else:
-        solved = solve(Experiment.of(reading.probes, reading.outcomes, sigma), request, began)
-        result, analysis = solved.result, analysis_of(solved.experiment, solved.result, model, common_error)
-        analysis = replace(analysis, warnings=tuple(dict.fromkeys([*solved.notes, *analysis.warnings])))
+    kind = kind_of(reading.probes, reading.outcomes)
+    fitted = timed_fit(kind, kind.check(reading.probes, reading.outcomes, sigma), request, began)
+    result, analysis = fitted.result, analysis_of(kind, fitted.experiment, fitted.result, model, common_error)
+    analysis = replace(analysis, warnings=tuple(dict.fromkeys([*fitted.notes, *analysis.warnings])))
     warn(*analysis.warnings)
     source = {
         "name": os.path.basename(path) if is_path(path) else None,
@@ -83,7 +77,8 @@ def fit(
     return replace(result, input_hash=input_hash, settings=result.settings | {"file": source}, analysis=analysis)
 
 
-def _in_photons(probe_sigma: Any, means: Any) -> Any:
+def _in_photons(probe_sigma: ArrayLike | None, means: Array | None) -> ArrayLike | None:
+    """Return the standard deviation of each mean in photons, also where it was given as a share such as "2%"."""
     if not isinstance(probe_sigma, str):
         return probe_sigma
     try:
@@ -95,6 +90,6 @@ def _in_photons(probe_sigma: Any, means: Any) -> Any:
     return amount * (means / 100 if probe_sigma.endswith("%") and means is not None else 1)
 
 
-def _file_hash(path: Any) -> str:
+def _file_hash(path: str | os.PathLike[str]) -> str:
     with open(path, "rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

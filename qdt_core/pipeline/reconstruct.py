@@ -3,14 +3,12 @@
 import time
 from typing import Any
 
+from ..kinds import kind_of
+from ..kinds.request import Request
 from ..methods import Method
-from ..problem.chip import PreparedStates
-from ..problem.experiment import Experiment
 from ..problem.result import Result
 from ..support.checks import warn
-from .chip import solve_chip
-from .request import Request
-from .solving import solve
+from .steps import probe_set, timed_fit
 
 
 def reconstruct(
@@ -55,10 +53,7 @@ def reconstruct(
     """
     began = time.perf_counter()
     request = Request.of(method, loss, smoothing, penalty, probe_sigma)
-    if isinstance(probes, PreparedStates):
-        result = solve_chip(probes, outcomes, request, began)
-        warn(*result.analysis.warnings if result.analysis else ())
-        return result
-    solved = solve(Experiment.of(probes, outcomes, probe_sigma), request, began)
-    warn(*solved.notes)
-    return solved.result
+    kind = kind_of(probes := probe_set(probes), outcomes)
+    fitted = timed_fit(kind, kind.check(probes, outcomes, probe_sigma), request, began)
+    warn(*fitted.notes)
+    return fitted.result

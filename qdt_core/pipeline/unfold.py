@@ -9,13 +9,13 @@ from ..files.formats.objects import is_frame, is_sequence
 from ..files.hints import Hints, KeyOptions
 from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, is_batch, warn_of_guess
-from ..inference.photons.light import regularised
-from ..inference.qubits.unfolding import LARGEST_VECTOR, warn_of_blind
-from ..inference.unfolding import most_likely, warn_of_misfit, warn_of_saturation
 from ..problem.chip import labels_of
 from ..problem.povm import diagonals, off_diagonals, physical_povm
 from ..problem.result import Result
 from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
+from ..unfolding.chip import LARGEST_VECTOR, warn_of_blind
+from ..unfolding.light import regularised
+from ..unfolding.maximum_likelihood import most_likely, warn_of_misfit, warn_of_saturation
 from .bit_strings import Readout, is_readout
 
 _LEAST_COHERENCE = 0.01  # a smaller entry off the diagonal matters less than a typical readout error

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..problem.chip import every_string, labels_of
 from ..problem.povm import outcome_count
-from ..problem.result import Analysis, Result
+from ..problem.result import Analysis, Result, is_of_qubits
 from ..support.checks import InputError
 
 # So many labels fit along an axis.
@@ -35,11 +35,6 @@ def analysis_of(result: Result) -> Analysis:
 def bit_strings(states: int) -> list[str]:
     """Return the names of so many basis states of qubits, with qubit 0 rightmost."""
     return labels_of(every_string(states.bit_length() - 1))
-
-
-def is_of_qubits(source: Any) -> bool:
-    """Return whether `source` is a result that was analysed as a readout of qubits."""
-    return isinstance(source, Result) and source.analysis is not None and source.analysis.kind == "qubits"
 
 
 def outcome_names(source: Any) -> list[str]:

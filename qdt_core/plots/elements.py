@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ..physics.oscillator import wigner as wigner_function
 from ..problem.povm import as_povm, outcome_count
-from ..problem.result import Result
+from ..problem.result import Result, is_of_qubits
 from ..support.checks import Array, check_integer
-from .canvas import bit_strings, canvas, is_of_qubits, name_ticks, outcome_names
+from .canvas import bit_strings, canvas, name_ticks, outcome_names
 
 
 def _chosen(source: Any, outcomes: Sequence[int] | None) -> tuple[list[int], Array]:

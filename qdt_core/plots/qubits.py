@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..metrics import marginal
 from ..problem.pairs import PAIR_KINDS, figure_name, qubit_count
+from ..problem.povm import diagonals, marginal_matrix
 from ..problem.result import Result, pairs_of
 from ..problem.wording import figure_label
 from ..support.checks import Array, InputError
@@ -93,7 +93,9 @@ def _assignment(axes: Axes, matrix: Array, states: list[str], outcomes: list[str
 def _qubit_assignment(result: Result, axes: Axes) -> None:
     qubits = qubit_count(analysis_of(result).figures)
     shown = min(qubits, _MOST_QUBITS_SHOWN)
-    _assignment(axes, marginal(result.povm, range(shown)), bit_strings(2**shown), bit_strings(2**shown))
+    _assignment(
+        axes, marginal_matrix(diagonals(result.povm), list(range(shown))), bit_strings(2**shown), bit_strings(2**shown)
+    )
     if shown < qubits:
         axes.set_title(f"assignment, qubits 0–{shown - 1}")
 

@@ -2,25 +2,26 @@
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support.checks import Array, InputError, check_array, check_nonnegative, check_size
 from ..support.fingerprint import fingerprint
 from .frames import Frame, frame_of
 from .losses import LOSSES, Loss
-from .observations import Observations, observe
+from .observations import SUM_TOLERANCE, Observations, observe
 from .penalties import differences
 from .pooling import pooled
+from .povm import for_probes, outcome_count
 from .probe_sets import DiagonalProbes, FullProbes, KetProbes, Labels, Probes, as_probes
 from .problems import DiagonalProblem, FullProblem, Problem
 from .refinement import fitting_splines
 from .resolution import Moments, probes_are_smooth, resolving_knots
+from .result import Result
 from .smooth_povm import Block
 from .splines import Splines
 
-SUM_TOLERANCE = 0.03  # frequencies typed with two decimals can miss a sum of 1 by this much
 _HELD = 0.999  # the least share of a probe that must lie within M
 # The files of pqdts end M at the last probe's mean. Among so many rows, a few cut probes bias only the last ones.
 _CUT_FROM_DIMENSION, _MOST_CUT = 1000, 3
@@ -45,7 +46,7 @@ class Experiment:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, probes: Any, outcomes: Any, probe_sigma: Any = None) -> "Experiment":
+    def of(cls, probes: object, outcomes: object, probe_sigma: ArrayLike | None = None) -> "Experiment":
         """Check what the user gave."""
         probes = as_probes(probes)
         sigma, data = _check_sigma(probes, probe_sigma), observe(outcomes, len(probes))
@@ -74,17 +75,30 @@ class Experiment:
         """Frequencies without shots may have more digits than a spline follows. All rows are tried, if quick."""
         return self.data.shots is None and (self.probes.dim <= _QUICK_ROWS or self.splines is None)
 
-    def at_means(self, means: Array) -> "Experiment":
-        """The same experiment, had the probes these mean photon numbers."""
-        return replace(self, probes=self.diagonal_probes.with_means(means))
+    def as_fitted(self, result: Result) -> "Experiment":
+        """Return this experiment with its probes at the means of a result, and refuse a result of another shape."""
+        same_form = for_probes(self.probes, result.povm).shape == result.povm.shape
+        if not same_form or self.data.frequencies.shape[1] != outcome_count(result.povm):
+            raise InputError("The result was not fitted to these probes and outcomes: its POVM has another shape.")
+        if self.sigma is None or result.means is None:
+            return self
+        return replace(self, probes=self.diagonal_probes.with_means(result.means))
 
     def pose(self, loss: str) -> Problem:
         """The problem without smoothing. The loss "auto" is the likelihood wherever there are counts."""
-        if loss == "auto":
-            loss = "squares" if self.data.shots is None else "likelihood"
-        if isinstance(self.probes, FullProbes):
-            return FullProblem(self.probes, LOSSES[loss](self.data))
-        return DiagonalProblem(self.probes.matrix, LOSSES[loss](self.data), differences("first", self.probes.matrix))
+        return self.pose_full(loss) if isinstance(self.probes, FullProbes) else self.pose_diagonal(loss)
+
+    def pose_diagonal(self, loss: str) -> DiagonalProblem:
+        matrix = self.diagonal_probes.matrix
+        return DiagonalProblem(matrix, self._loss(loss), differences("first", matrix))
+
+    def pose_full(self, loss: str) -> FullProblem:
+        assert isinstance(self.probes, FullProbes)
+        return FullProblem(self.probes, self._loss(loss))
+
+    def _loss(self, name: str) -> Loss:
+        default = "squares" if self.data.shots is None else "likelihood"
+        return LOSSES[default if name == "auto" else name](self.data)
 
     # These are costly, so the solver and the error bars share them.
 
@@ -136,7 +150,7 @@ class Experiment:
         """A hash of the probes and the data. Full probes are known by one random sum of their states."""
         probes = self.probes
         if isinstance(probes, DiagonalProbes):
-            described = probes.matrix if probes.means is None else probes.means
+            described = probes.matrix if self.stated_means is None else self.stated_means
         else:
             described = probes.adjoint(np.random.default_rng(0).random((len(probes), 1))).round(10)
         shots = np.empty(0) if self.data.shots is None else self.data.shots
@@ -159,7 +173,7 @@ def _check_totals(probes: Probes, data: Observations) -> tuple[str, ...]:
     return (f"{text} The last rows of the POVM may be biased; a larger dimension avoids that.",) if cut.any() else ()
 
 
-def _check_sigma(probes: Probes, probe_sigma: Any) -> Array | None:
+def _check_sigma(probes: Probes, probe_sigma: ArrayLike | None) -> Array | None:
     """One standard deviation for each probe's mean, or None if all are zero."""
     if probe_sigma is None:
         return None

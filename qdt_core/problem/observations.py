@@ -7,6 +7,7 @@ import numpy as np
 
 from ..support.checks import Array, InputError, check_array, check_label_order, check_nonnegative, densify
 
+SUM_TOLERANCE = 0.03  # Frequencies that were typed with two decimals can miss a sum of 1 by this much.
 MAX_SHOTS = 1e18  # about the largest 64-bit integer
 _ROUNDING = 1e-12  # computed probabilities can fall this far below zero
 # A count that was worked out as frequency × shots, perhaps in float32, misses its whole number by up to this much,

@@ -39,7 +39,7 @@ class Factoring(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """All that a penalty's name says. `kind` is one of PENALTIES, or "auto" while that is still to be chosen."""
+    """This is all that a penalty's name says. `kind` is one of PENALTIES, DIAGONALS, or "auto" until it is chosen."""
 
     kind: str
     factoring: Factoring | None = None
@@ -57,6 +57,8 @@ class Penalty(NamedTuple):
         >>> Penalty.named("first@0.62+/spline")
         Penalty(kind='first', factoring=Factoring(efficiency=0.62, saturates=True), on_splines=True)
         """
+        if name == DIAGONALS:
+            return cls(DIAGONALS)
         kind, at, text = name.removesuffix(_SPLINE).partition("@") if isinstance(name, str) else (name, "", "")
         check_choice(kind, "penalty", (*more, *PENALTIES))
         if not at:
@@ -67,7 +69,7 @@ class Penalty(NamedTuple):
         raise InputError(f"In the penalty {name!r}, an efficiency above 0 and at most 1 must follow the @.")
 
 
-def faintness(matrix: Matrix, sites: Array | None = None) -> Array:
+def tail_weights(matrix: Matrix, sites: Array | None = None) -> Array:
     """f: how far the probes have faded at each row, past the brightest one's mean. It is at least 1.
 
     Weighting a penalty by it keeps a fit from following noise with the rows that only the last probes' tails touch.
@@ -90,7 +92,7 @@ def slope_weights(penalty: str, matrix: Matrix, sites: Array | None = None) -> A
     sites = _sites(matrix, sites)
     if penalty == "first":
         return 1 / np.diff(sites)
-    return ((sites[:-1] + sites[1:] + 1) / 2) ** _SCALED_POWER * faintness(matrix, sites)[:-1] / np.diff(sites)
+    return ((sites[:-1] + sites[1:] + 1) / 2) ** _SCALED_POWER * tail_weights(matrix, sites)[:-1] / np.diff(sites)
 
 
 def first_differences(weights: Array) -> Matrix:
@@ -113,7 +115,7 @@ def _differences(penalty: str, matrix: Matrix, sites: Array) -> Matrix:
         return sparse.csr_array((1, dim))
     if penalty in CURVATURE_POWERS and dim > 2:
         # The slope past the last row is zero, or a ramp through the rows that no probe reaches would be free.
-        weights = sites[1:] ** CURVATURE_POWERS[penalty] * faintness(matrix, sites)[:-1] / np.gradient(sites)[1:]
+        weights = sites[1:] ** CURVATURE_POWERS[penalty] * tail_weights(matrix, sites)[:-1] / np.gradient(sites)[1:]
         if penalty == "logarithmic":  # it only prefers that: a response may still be rising at the brightest probe
             weights[-1] = sites[-1] ** 2
         return first_differences(weights)[:, :-1] @ first_differences(np.diff(sites) ** -2.0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..support.checks import Array, InputError, check_array, check_label_order, is_path
-from .experiment import SUM_TOLERANCE
+from .observations import SUM_TOLERANCE
 from .probe_sets import DiagonalProbes, Probes
 from .result import Result
 
@@ -81,3 +81,12 @@ def for_probes(probes: Probes, povm: Any) -> Array:
     if len(diagonals(array)) != probes.dim:
         raise InputError(f"povm has shape {array.shape}, but the probes have dimension M = {probes.dim}.")
     return diagonals(array) if isinstance(probes, DiagonalProbes) else matrices(array)
+
+
+def marginal_matrix(matrix: Array, chosen: list[int], average: bool = True) -> Array:
+    """Return the assignment matrix of the chosen qubits. The others are averaged over, or else prepared as 0."""
+    count = len(matrix).bit_length() - 1
+    order = [count - 1 - qubit for qubit in [*reversed(chosen), *sorted(set(range(count)) - set(chosen))]]
+    blocks = matrix.reshape((2,) * 2 * count).transpose(order + [count + axis for axis in order])
+    read = blocks.reshape(2 ** len(chosen), 2 ** (count - len(chosen)), 2 ** len(chosen), -1).sum(axis=3)
+    return read.mean(axis=1) if average else read[:, 0]

@@ -12,7 +12,7 @@ from ..support.checks import Array, Matrix
 from ..support.hermitian import hermitian_part, product
 from ..support.runtime import across_cores
 from .losses import Loss
-from .penalties import differences
+from .penalties import Penalty, differences
 from .probe_sets import FullProbes
 
 TOLERANCE = 1e-4  # of the gap over the objective: far less than the noise in any measured objective
@@ -106,7 +106,13 @@ Problem = DiagonalProblem | FullProblem
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What a solver hands back."""
+    """A solver hands this back.
+
+    Attributes:
+        slope: This is the slope, in the D×N probabilities, of the plane that proves the gap.
+        notes: These are doubts, as sentences for the user.
+        smoothing, penalty: These are the λ and the penalty of the problem. Whoever chose them fills them in.
+    """
 
     povm: Array
     objective: float
@@ -116,8 +122,10 @@ class Solution:
     history: Array = field(default_factory=lambda: np.empty(0))
     starts: Array | None = None
     compile_seconds: float = 0
-    slope: Array | None = None  # of the plane that proves the gap
-    notes: tuple[str, ...] = ()  # sentences for the user
+    slope: Array | None = None
+    notes: tuple[str, ...] = ()
+    smoothing: float = 0.0
+    penalty: Penalty = field(default=Penalty("first"))
 
     def meets(self, loss: Loss, tolerance: float) -> bool:
         return bool(np.isfinite(self.objective) and self.gap <= loss.tolerance(self.objective, tolerance))

@@ -218,11 +218,12 @@ def fit_summary(result: Result) -> list[tuple[str, str]]:
     """Return the lines that say what was fitted, how, and how well."""
     analysis, seconds = result.analysis, f"{result.seconds:.3g} s"
     form, outcomes, dim = form_of(result.povm)
+    is_closed_form = form == "diagonal" and not (result.iterations or result.gap or result.smoothing or result.chip)
     size = ("POVM", f"{form}, with M = {dim} states and N = {outcomes} outcomes")
     objective = ("objective", f"{result.objective:.6g} ({objective_words(result.loss, result.smoothing)})")
     if result.chip:
         lines = [("POVM", f"a sparse model of {counted(result.chip.qubits, 'qubit')}, fitted in {seconds}"), objective]
-    elif result.solver == "closed form":
+    elif is_closed_form:
         lines = [size, ("solver", "none is needed: the POVM is the observed frequencies")]
     else:
         solver = f"{solver_words(result.solver)}, {counted(result.iterations, 'iteration')}, {seconds}"
@@ -234,7 +235,7 @@ def fit_summary(result: Result) -> list[tuple[str, str]]:
         chance = f"p < {_LEAST_P_VALUE}" if analysis.p_value < _LEAST_P_VALUE else f"p = {analysis.p_value:.2g}"
         lines.append(("goodness of fit", f"{text}, {chance}"))
     elif analysis:
-        reason = ", since the fit is the data itself" if result.solver == "closed form" and not result.objective else ""
+        reason = ", since the fit is the data itself" if is_closed_form and not result.objective else ""
         lines.append(("goodness of fit", f"not tested{reason}"))
     if analysis and analysis.kind != "qubits" and analysis.rows is not None and analysis.undetermined is not None:
         known = ~analysis.undetermined
@@ -255,11 +256,15 @@ def spans(rows: Array, marked: Array) -> str:
     return ", ".join(texts) if len(texts) <= _MOST_SPANS else f"{', '.join(texts[: _MOST_SPANS - 1])}, … {texts[-1]}"
 
 
-def unconverged(objective: float, gap: float, solver: str) -> str:
-    remedy = 'With method="auto", more smoothing or more iterations may help.'
-    if solver.endswith("knots"):
-        remedy = "Finer knots would mostly follow noise; method=qdt.Auto(max_iterations=300) refines them anyway."
+def unconverged(result: Result) -> str:
+    """Return the warning for a result whose gap is above its tolerance."""
     return (
-        f"The fit ({solver}) did not converge: the POVM is physical, but its objective {objective:.6g} may be "
-        f"up to {gap:.2g} above the optimum. {remedy}"
+        f"The fit ({result.solver}) did not converge: the POVM is physical, but its objective {result.objective:.6g} "
+        f"may be up to {result.gap:.2g} above the optimum. "
+        'With method="auto", more smoothing or more iterations may help.'
     )
+
+
+def is_of_qubits(source: object) -> bool:
+    """Return whether `source` is a result that was analysed as a readout of qubits."""
+    return isinstance(source, Result) and source.analysis is not None and source.analysis.kind == "qubits"

@@ -45,7 +45,7 @@ def smoothing_words(weight: float, penalty: str, was_chosen: bool) -> str:
     >>> smoothing_words(0.001, "first", False)
     'λ = 0.001, on the steps from one photon number to the next'
     """
-    named = Penalty(penalty) if penalty == DIAGONALS else Penalty.named(penalty)
+    named = Penalty.named(penalty)
     origin = " (chosen from the data)" if was_chosen else ""
     words = f"λ = {weight:.3g}{origin}, on {_PENALISED[named.kind]}" if weight else "none"
     if named.factoring:

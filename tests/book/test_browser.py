@@ -16,8 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 import qdt_core as qdt
 from qdt_book import website
 from qdt_book.paper import as_run
-from qdt_core.solvers.adam.arrays import initial_parameters
-from qdt_core.solvers.batches import epoch_order
+from qdt_core.paper.sampling import epoch_order, initial_parameters
 
 pytestmark = pytest.mark.xdist_group("browser")  # One process builds the book for all these tests.
 CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 import qdt_core as qdt
 from qdt_book.chips import SimulatedChip
 from qdt_core.cli import main
-from qdt_core.files import report_pictures
 from qdt_core.files.repeat import python_call, shell_command
 from qdt_core.files.report import _OF_MODELS
-from qdt_core.inference.photons.families import FAMILIES
+from qdt_core.kinds.counter.families import FAMILIES
+from qdt_core.plots import galleries as report_pictures
 from qdt_core.problem.pairs import PAIR_KINDS, figure_name
 from qdt_core.problem.penalties import PENALTIES
 from qdt_core.problem.result import pairs_of

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qdt_core as qdt
+from qdt_core.paper.stiefel import cayley_step
 from qdt_core.problem.frames import frame_of
 from qdt_core.solvers.full import semidefinite, splitting
-from qdt_core.solvers.full.stiefel import cayley_step
 
 
 def density_matrices(probes):

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...problem.chip import MAX_CHIP_QUBITS, PreparedStates, Records, bits_of
-from ...problem.experiment import SUM_TOLERANCE
-from ...problem.observations import is_whole
+from ...problem.observations import SUM_TOLERANCE, is_whole
 from ...support.checks import Array, InputError, check_array, check_integer, check_nonnegative
 from ...support.words import counted, listed
 from ..formats.objects import is_sequence, text_of

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...problem.experiment import SUM_TOLERANCE
-from ...problem.observations import is_whole
+from ...problem.observations import SUM_TOLERANCE, is_whole
 from ...support.checks import Array, InputError
 from ...support.words import listed
 from ..hints import how_to_name, how_to_state

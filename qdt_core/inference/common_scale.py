@@ -1,0 +1,47 @@
+"""An error that all probes' means share. No fit can see it, since another efficiency explains the same counts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.result import Analysis, Estimate
+from ..support.checks import InputError, check_number
+from .intervals import Z
+
+_PER_PHOTON = {"efficiency": 1, "counts_per_photon": np.inf}  # the figures that it scales, with their upper limits
+_LARGEST = 0.4  # at 1.96 times this, the true means could be a fifth of those stated. More is no calibration
+
+
+def checked(scale_sigma: float | str | None) -> float:
+    """The relative standard deviation, from a share such as 0.03 or "3%"."""
+    try:
+        is_percent = isinstance(scale_sigma, str) and scale_sigma.endswith("%")
+        share = float(str(scale_sigma or 0).removesuffix("%")) / (100 if is_percent else 1)
+        return check_number(share, "scale_sigma", 0, _LARGEST)
+    except ValueError:
+        raise InputError(
+            f'scale_sigma must be a share up to {_LARGEST:g}, such as 0.03 or "3%", not {scale_sigma!r}.'
+        ) from None
+
+
+def with_common_error(analysis: Analysis, sigma: float) -> Analysis:
+    """If the true means are (1 + ε) times those stated, the true efficiency is that fitted over (1 + ε)."""
+    if not sigma:
+        return analysis
+    if "efficiency" not in analysis.figures:
+        raise InputError("scale_sigma widens the efficiency of a photon counter, but this fit has none.")
+
+    def all_widened(figures: dict[str, Estimate]) -> dict[str, Estimate]:
+        return figures | {
+            name: widened(figures[name], sigma, most) for name, most in _PER_PHOTON.items() if name in figures
+        }
+
+    model = analysis.model and replace(analysis.model, figures=all_widened(analysis.model.figures))
+    return replace(analysis, figures=all_widened(analysis.figures), model=model, scale_sigma=sigma)
+
+
+def widened(figure: Estimate, sigma: float, most: float) -> Estimate:
+    value, low, high = figure
+    below, above = (value * Z * sigma / (1 + sign * Z * sigma) for sign in (1, -1))
+    low, high = value - np.hypot(value - low, below), value + np.hypot(high - value, above)
+    return Estimate(value, float(np.maximum(low, 0)), float(np.minimum(high, most)))

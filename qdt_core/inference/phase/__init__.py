@@ -1,1 +1,0 @@
-"""Statistics of phase-sensitive optical detectors."""

@@ -1,1 +1,0 @@
-"""Statistics of photon counters: smoothing, probe calibration, error bars and figures of merit."""

@@ -1,0 +1,117 @@
+"""Figures of merit of a qubit readout, with their 95 % intervals. Each is an average over the prepared states.
+
+See "Figures of merit" in docs/cli.md.
+"""
+
+import itertools
+
+import numpy as np
+
+from ..problem.probe_sets import Labels
+from ..problem.result import Estimate
+from ..support.checks import Array
+from ..support.words import listed
+from .intervals import Z, wilson
+
+_LEAST_CONTRAST = 0.1  # of 1 less a qubit's two errors. Correcting for less would multiply the noise tenfold
+_STUCK = 0.95  # a blind qubit that misreads one of its states so often gives nearly always the other
+_UNKNOWN = 0.9  # an interval this wide rests on no shots at all
+_LEAST_VARIANCE = 1e-12  # for a qubit that is never misread, whose correlations are then zero
+
+
+def is_readout(dim: int, outcomes: int) -> bool:
+    return dim == outcomes and dim.bit_count() == 1
+
+
+def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
+    """From the assignment matrix [prepared, read] of Q qubits, 2^Q × 2^Q, and the shots of each prepared state."""
+    readout = _Readout(matrix, shots)
+    qubits = range(readout.bits.shape[1])
+    figures = {"assignment_fidelity": _mean_proportion(matrix.diagonal().clip(0, 1), readout.per_shot)}
+    for qubit, prepared in itertools.product(qubits, (0, 1)):
+        states = readout.bits[:, qubit] == prepared
+        figures[f"error_{prepared}[{qubit}]"] = _mean_proportion(readout.wrong[states, qubit], readout.per_shot[states])
+    for victim, source in itertools.permutations(qubits, 2):
+        figures[f"crosstalk[{source},{victim}]"] = readout.crosstalk(source, victim)
+    pairs = list(itertools.combinations(qubits, 2))
+    both_read_one = matrix @ (readout.bits[:, [a for a, _ in pairs]] * readout.bits[:, [b for _, b in pairs]])
+    for (a, b), both in zip(pairs, both_read_one.T, strict=True):
+        figures[f"correlation[{a},{b}]"] = readout.correlation(a, b, both)
+    return figures
+
+
+def unusable_qubits(figures: dict[str, Estimate], qubits: int) -> list[str]:
+    """Warnings that name the qubits whose readout says next to nothing of their state, or says the opposite."""
+    values, lows, highs = np.array([[figures[f"error_{bit}[{qubit}]"] for bit in (0, 1)] for qubit in range(qubits)]).T
+    is_blind, is_unknown = are_blind(values.T), (highs - lows > _UNKNOWN).all(axis=0)
+    is_dead = is_blind & (values.max(axis=0) > _STUCK)
+    kinds = {
+        "not calibrated": is_unknown,
+        "dead, and always read the same": is_dead,
+        "blind, and read alike whatever was prepared": is_blind & ~is_dead & ~is_unknown,
+        "mostly read as the opposite of what was prepared": ~is_blind & (values.sum(axis=0) > 1),
+    }
+    return [
+        f"These qubits are {kind}: {listed(np.flatnonzero(marked))}. Leave them out, or calibrate them anew."
+        for kind, marked in kinds.items()
+        if marked.any()
+    ]
+
+
+def are_blind(rates: Array) -> Array:
+    """From each qubit's two chances of an error, Q×2."""
+    return np.abs(1 - rates.sum(axis=1)) < _LEAST_CONTRAST
+
+
+def level_figures(matrix: Array, shots: Array | None, labels: Labels | None) -> dict[str, Estimate]:
+    """For a readout of more than two levels, whose outcomes include a label for each prepared state."""
+    if not labels or not labels.states:
+        return {}
+    per_shot = np.full(len(matrix), np.nan) if shots is None else 1 / shots
+    place = {label: column for column, label in enumerate(labels.outcomes)}
+    own = [place[state] for state in labels.states]
+    figures = {"assignment_fidelity": _mean_proportion(matrix[np.arange(len(matrix)), own], per_shot)}
+    if len(own) < matrix.shape[1]:
+        figures["leakage"] = _mean_proportion(np.delete(matrix, own, axis=1).sum(axis=1), per_shot)
+    return figures
+
+
+def _mean_proportion(chances: Array, per_shot: Array) -> Estimate:
+    """The mean over some states. It is as precise as one proportion of all their shots, at their harmonic mean."""
+    mean = chances.mean()
+    low, high = wilson(np.asarray(mean), len(chances) / per_shot.mean())
+    return Estimate(float(mean), float(low), float(high))
+
+
+class _Readout:
+    """For each prepared state and each qubit, 2^Q × Q: its `bits`, and the chances that it reads one, or `wrong`."""
+
+    def __init__(self, matrix: Array, shots: Array | None) -> None:
+        self.states = len(matrix)
+        self.bits = ((np.arange(self.states)[:, None] >> np.arange(self.states.bit_length() - 1)) & 1).astype(float)
+        self.per_shot = np.full(self.states, np.nan) if shots is None else 1 / shots
+        self.ones = (matrix @ self.bits).clip(0, 1)
+        self.wrong = np.where(self.bits, 1 - self.ones, self.ones)
+        self.variances = self.ones * (1 - self.ones)
+
+    def crosstalk(self, source: int, victim: int) -> Estimate:
+        """The victim's mean error with the source prepared as 1, less that with it prepared as 0."""
+        weights = (2 * self.bits[:, source] - 1) * 2 / self.states
+        with_one_more_error = self.variances[:, victim] + self.per_shot  # so that it is never zero
+        return normal_estimate(weights @ self.wrong[:, victim], weights**2 @ (with_one_more_error * self.per_shot))
+
+    def correlation(self, a: int, b: int, both: Array) -> Estimate:
+        """The mean covariance of two qubits' errors, over their standard deviations. `both`: that both read one."""
+        ones, variances = self.ones, self.variances
+        covariance = both - ones[:, a] * ones[:, b]
+        signs = (1 - 2 * self.bits[:, a]) * (1 - 2 * self.bits[:, b])  # for a prepared 1, reading one is no error
+        scale = max(np.sqrt(variances[:, a].mean() * variances[:, b].mean()), _LEAST_VARIANCE)
+        # A sample covariance varies by its fourth moment less its square, and here by no less than if independent.
+        independent = variances[:, a] * variances[:, b]
+        fourth_moment = independent + (1 - 2 * ones[:, a]) * (1 - 2 * ones[:, b]) * covariance
+        noise = np.maximum(fourth_moment - covariance**2, independent) @ self.per_shot / self.states**2
+        return normal_estimate((signs * covariance).mean() / scale, noise / scale**2)
+
+
+def normal_estimate(value: float, variance: float) -> Estimate:
+    return Estimate(float(value), float(value - Z * np.sqrt(variance)), float(value + Z * np.sqrt(variance)))

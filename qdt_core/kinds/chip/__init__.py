@@ -1,0 +1,115 @@
+"""A chip is calibrated with only some of its basis states, so its readout is fitted as a sparse model.
+
+See "The model" in book/chips.md.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...methods import Auto
+from ...problem.chip import Chip, PreparedStates, Records
+from ...problem.result import Analysis, Result
+from ...support.checks import MAX_QUBITS, Array, InputError
+from ...support.fingerprint import fingerprint
+from ...support.runtime import one_thread
+from ..protocol import Fit, ProbeSet
+from ..request import Request
+from .analysis import analyse_chip
+from .links import QubitFit, Shots, chip_of, correlation_scores, covariances, fit_links
+from .misfit import misfit_of
+
+if TYPE_CHECKING:
+    from ...plots.galleries import Gallery
+
+_CONVERGED_NATS = 0.01  # The fit has converged once all the qubits together could gain less than this.
+
+
+@dataclass(frozen=True, eq=False)
+class ChipExperiment:
+    """This holds the D×Q prepared bits, and the records of what was read."""
+
+    states: Array
+    records: Records
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def covariances(self) -> tuple[Array, Array]:
+        """These are the covariances of the qubits' errors, which are zero unless whole shots are known."""
+        nothing = np.zeros((2, self.states.shape[1], self.states.shape[1]))
+        return (nothing, nothing) if self.records.errors is None else covariances(self.states, self.records)
+
+    @cached_property
+    def fitted(self) -> tuple[list[QubitFit], Chip, Analysis]:
+        """These are each qubit's fit, the model, and its analysis. One search for links gives all three."""
+        with one_thread():
+            shots = Shots(self.states, self.records)
+            fits = fit_links(shots, correlation_scores(*self.covariances))
+            misfit = misfit_of(shots, fits)
+            chip = chip_of(fits, np.sum(misfit, axis=0))
+            return fits, chip, analyse_chip(self.states, self.records, chip, fits, self.covariances, misfit)
+
+    def as_fitted(self, result: Result) -> Self:
+        if result.chip is None or result.chip.qubits != self.states.shape[1] or result.analysis is None:
+            raise InputError("The result was not fitted to these probes and outcomes.")
+        return self
+
+
+def recognises(probes: ProbeSet, outcomes: object) -> bool:
+    return isinstance(probes, PreparedStates)
+
+
+def check(probes: PreparedStates, outcomes: object, probe_sigma: ArrayLike | None) -> ChipExperiment:
+    if not isinstance(outcomes, Records) or outcomes.wrong.shape != probes.bits.shape:
+        raise InputError("These probes need the outcomes that `read` gave with them.")
+    return ChipExperiment(probes.bits, outcomes)
+
+
+def solve(experiment: ChipExperiment, request: Request) -> Fit[ChipExperiment]:
+    """Fit the sparse model. The result comes with its analysis, which the search for links needs anyway."""
+    if not isinstance(request.method, Auto) or request.loss == "squares" or request.smoothing or request.probe_sigma:
+        raise InputError(
+            "Only some basis states were prepared, so the fit is a sparse model. It takes no other method, loss, "
+            "smoothing or probe_sigma."
+        )
+    records, (fits, chip, analysis) = experiment.records, experiment.fitted
+    shots, left = float(records.trials.max(axis=1).mean()), sum(fit.decrement for fit in fits)
+    converged = bool(left < _CONVERGED_NATS)
+    result = Result(
+        povm=chip.matrix() if chip.qubits <= MAX_QUBITS else np.empty((0, 0)),
+        chip=chip,
+        objective=sum(fit.cost for fit in fits) / shots,
+        gap=left / shots,
+        converged=converged,
+        reason="converged" if converged else "not converged",
+        smoothing=0.0,
+        penalty="first",
+        loss="likelihood",
+        method="auto",
+        solver="sparse model",
+        iterations=sum(len(fit.parents) for fit in fits),
+        input_hash=fingerprint(experiment.states, records.wrong, records.trials, experiment.covariances[0]),
+        settings=request.settings("basis"),
+        seconds=0.0,
+        analysis=analysis,
+    )
+    return Fit(experiment, result, analysis.warnings)
+
+
+def analyse(experiment: ChipExperiment, result: Result, model: str) -> Analysis:
+    assert result.analysis is not None
+    return result.analysis
+
+
+def owns(result: Result) -> bool:
+    return result.chip is not None
+
+
+def galleries(result: Result) -> "list[Gallery]":
+    """Return the errors of the qubits, and their links."""
+    from .report import galleries
+
+    return galleries(result)

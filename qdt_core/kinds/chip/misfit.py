@@ -1,0 +1,82 @@
+"""How far a chip's model may be off for one state, beyond the noise of its weights.
+
+Three tests look for what the model leaves out. Each gives a variance of every qubit's chance of an error, which is zero
+where the test finds nothing. See "What the model leaves out" in book/chips.md.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...inference.intervals import Z
+from ...problem.chip import LEAST_CIRCUITS, values_of
+from ...support.checks import Array
+from ...support.floats import NEGLIGIBLE
+from .links import MOST_PARENTS, QubitFit, Shots, sources_and_partners
+
+_FALSE_ALARMS = 0.002  # that each test is expected to raise, on a chip that follows the model
+_MARGIN = 1.5  # times a bias that was found, which an interval reaches. The bias is itself only estimated
+
+
+class Misfit(NamedTuple):
+    scatter: Array
+    load: Array
+    joint: Array
+
+
+def misfit_of(shots: Shots, fits: list[QubitFit]) -> Misfit:
+    states, records, level = shots.states, shots.records, _FALSE_ALARMS / len(fits)
+    if len(states) < LEAST_CIRCUITS:
+        return Misfit(*np.zeros((3, len(fits))))
+    residuals = (records.wrong - np.array([fit.expected for fit in fits]).T) / np.maximum(records.trials, 1)
+    return Misfit(
+        np.array([_scatter(fit, residuals[:, qubit], level) for qubit, fit in enumerate(fits)]),
+        np.maximum(_load(states, residuals, level), _load(states, residuals.mean(axis=1)[:, None], _FALSE_ALARMS)),
+        np.array([_joint(shots, fits, qubit, level) for qubit in range(len(fits))]),
+    )
+
+
+def _scatter(fit: QubitFit, residuals: Array, level: float) -> float:
+    """A new state will scatter as the circuits did. More of them would not average that out."""
+    is_real = fit.freedom >= 1 and special.chdtrc(fit.freedom, fit.statistic) < level
+    return float(np.square(residuals).mean() * (1 - 1 / fit.dispersion)) if is_real else 0.0
+
+
+def _load(states: Array, residuals: Array, level: float) -> Array:
+    """Many links that are too weak to be found can add up, to an error that grows with the number of 1s.
+
+    The bias is the size of that trend at all 0s or all 1s.
+    """
+    ones = states.sum(axis=1) - states.sum(axis=1).mean()
+    slopes, freedom = ones @ residuals / (ones @ ones + NEGLIGIBLE), len(ones) - 2
+    left = np.square(residuals - np.outer(ones, slopes)).sum(axis=0) / freedom
+    is_real = special.fdtrc(1, freedom, slopes**2 * (ones @ ones) / (left + NEGLIGIBLE**2)) < level
+    return is_real * (_MARGIN * slopes * states.shape[1] / 2 / Z) ** 2
+
+
+def _joint(shots: Shots, fits: list[QubitFit], qubit: int, level: float) -> float:
+    """The model adds up what each partner's error does. That fails if three qubits err together, or if a partner
+    has links of its own. So the shots are grouped by the partners' errors, and by what those depend on in turn.
+
+    The bias is at most the share of the shots that the model misplaces, in the worst state.
+    """
+    count, fit = len(fits), fits[qubit]
+    _, partners = sources_and_partners(fit.parents, count)
+    if not partners:
+        return 0.0
+    theirs = sorted({parent for each in partners for parent in fits[each].parents} - {qubit})
+    sources, their_partners = sources_and_partners(theirs, count)
+    others = [each for each in their_partners if each not in partners][-MOST_PARENTS:]
+    cells = shots.cells(qubit, fit.parents, others)
+    chances = cells.chances(fit.weights)
+    held = np.column_stack([cells.own_bits, shots.states[:, sources][cells.circuits]])
+    state = np.unique(values_of(held), return_inverse=True)[1]
+    width = cells.errors.shape[1]
+    group = state << width | values_of(cells.errors)
+    excess = np.bincount(group, cells.wrong - cells.trials * chances)
+    variances = fit.dispersion * np.bincount(group, cells.trials * chances * (1 - chances))
+    if special.chdtrc(np.count_nonzero(variances), (excess**2 / (variances + 1)).sum()) > level:
+        return 0.0
+    misplaced = np.bincount(np.arange(len(excess)) >> width, np.abs(excess)) / np.bincount(state, cells.trials)
+    return float(_MARGIN * misplaced.max() / Z) ** 2

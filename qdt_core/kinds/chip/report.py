@@ -1,0 +1,20 @@
+"""This module draws a chip for the report."""
+
+from matplotlib.figure import Figure
+
+from ... import plots
+from ...plots.galleries import Gallery, png
+from ...problem.result import Result
+from ..readout.report import of_qubits
+
+
+def galleries(result: Result) -> list[Gallery]:
+    if result.povm.size:
+        return [of_qubits(result)]
+    caption = (
+        "Above are each qubit's errors, with 95 % intervals. Below, an arc joins each significant pair of qubits, and "
+        "its height is the size of the effect."
+    )
+    return [
+        Gallery("Readout", caption, {"Errors and links of the qubits": png(plots.readout(result, figure=Figure()))})
+    ]

@@ -1,0 +1,50 @@
+"""A photon counter has a diagonal POVM, M×N, whose neighbouring rows are alike, so that it can be smoothed.
+
+This kind takes all diagonal probes that no other kind has claimed. See "Photon counters" in book/error_bars.md.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...problem.experiment import Experiment
+from ...problem.probe_sets import DiagonalProbes
+from ...problem.result import Analysis, Result
+from ..protocol import Fit, ProbeSet, fit_of
+from ..request import Request
+from . import calibration
+from .analysis import analyse_counter
+from .fitting import best_solution, pose
+from .models import with_model
+
+if TYPE_CHECKING:
+    from ...plots.galleries import Gallery
+
+check = Experiment.of
+
+
+def recognises(probes: ProbeSet, outcomes: object) -> bool:
+    return isinstance(probes, DiagonalProbes)
+
+
+def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
+    """Fit the probes' means if those are uncertain, and then the POVM."""
+    problem = pose(experiment, request)
+    if experiment.sigma is not None:
+        experiment = calibration.fit_means(experiment, problem)
+        problem = replace(problem, matrix=experiment.diagonal_probes.matrix)
+    return fit_of(experiment, request, problem.loss, best_solution(experiment, problem, request))
+
+
+def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    return with_model(analyse_counter(experiment, result), experiment, model)
+
+
+def owns(result: Result) -> bool:
+    return result.povm.ndim == 2
+
+
+def galleries(result: Result) -> "list[Gallery]":
+    """Return the POVM against the photon number."""
+    from .report import galleries
+
+    return galleries(result)

@@ -1,0 +1,79 @@
+"""Error bars, figures of merit and goodness of fit of a photon counter. See "Photon counters" in book/error_bars.md."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...inference.goodness import effective_shots, noise_scale, with_goodness
+from ...inference.readout_figures import is_readout, readout_figures
+from ...problem.experiment import Experiment
+from ...problem.losses import Likelihood
+from ...problem.observations import Observations
+from ...problem.penalties import Penalty
+from ...problem.problems import DiagonalProblem
+from ...problem.result import Analysis, Result
+from ...solvers.diagonal.windows import Windows
+from ...support.checks import Array
+from ...support.runtime import one_thread
+from . import advice
+from .bands import counter_bands
+from .loss_bound import after_loss
+from .merit import counts_per_photon
+from .posterior import Posterior
+
+_LEAST_COUNT = 0.1  # a frequency worth less than this at the inferred shots would not have been seen
+_LEVERAGE_DRAWS = 40  # they count the parameters to within about one
+
+
+def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
+    probes, data, povm = experiment.diagonal_probes, experiment.data, result.povm
+    predicted, penalty = probes.probabilities(povm), Penalty.named(result.penalty)
+    loss = Likelihood(_as_counts(data, predicted))  # the error bars always rest on the likelihood
+    # A loss that was factored out is left out of the error bars, so that they do not rest on its efficiency.
+    factoring = penalty.factoring
+    tuned = result.loss == "likelihood" and result.settings.get("smoothing") == "auto" and factoring is None
+    problem = experiment.pose_small(loss, result.smoothing if tuned else 0, "curvature" if factoring else penalty.kind)
+    bands = counter_bands(experiment, problem, povm, partial(noise_scale, loss, predicted) if tuned else None)
+    if bands is None:
+        text = "This F is too large and unstructured for error bars."
+        return Analysis(kind="general", figures={}, warnings=(text,), observed=data.frequencies, predicted=predicted)
+    if (means := experiment.stated_means) is not None and (gain := counts_per_photon(means, data, experiment.sigma)):
+        bands.figures["counts_per_photon"] = gain
+    analysis = Analysis(
+        kind="photons",
+        figures=bands.figures,
+        warnings=advice.open_rows(experiment, bands.rows, bands.undetermined),
+        lower=bands.lower,
+        upper=bands.upper,
+        rows=bands.rows,
+        undetermined=bands.undetermined,
+    )
+    if experiment.labels:  # patterns or bins, of which the figures of a counter say nothing
+        analysis = replace(analysis, kind="general", figures={})
+    elif probes.near_basis and is_readout(*povm.shape):
+        analysis = replace(analysis, kind="qubits", figures=readout_figures(povm, None), warnings=())
+    if factoring is not None:
+        fitted = after_loss(experiment, factoring)[0].pose_small(loss, result.smoothing, penalty.kind)
+        bands.parameters = _parameters(fitted) + 1  # for the efficiency
+    analysis = with_goodness(analysis, data, predicted, bands.parameters)
+    excess = advice.excess_counts(experiment) if analysis.kind == "photons" else ()
+    untested = advice.untested(experiment, analysis) if analysis.kind != "qubits" else ()
+    return replace(analysis, warnings=(*analysis.warnings, *excess, *untested))
+
+
+def _parameters(problem: DiagonalProblem) -> float:
+    """How many a fit has used up."""
+    assert isinstance(problem.loss, Likelihood)
+    with one_thread():
+        posterior = Posterior(problem, Windows(np.ones(problem.shape, bool)))
+        posterior.find_mode(problem.smoothing, 1 / problem.loss.mean_shots)
+        return float(posterior.leverage(_LEVERAGE_DRAWS).sum())
+
+
+def _as_counts(data: Observations, predicted: Array) -> Observations:
+    """Frequencies without shots get the number of shots that their residuals imply."""
+    if data.shots is not None:
+        return data
+    shots = effective_shots(data.frequencies, predicted)
+    return Observations(data.frequencies * (shots * data.frequencies > _LEAST_COUNT), np.full(len(predicted), shots))

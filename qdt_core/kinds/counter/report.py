@@ -1,0 +1,23 @@
+"""This module draws a photon counter for the report."""
+
+from matplotlib.figure import Figure
+
+from ... import plots
+from ...plots.curves import MOST_CURVES
+from ...plots.galleries import Gallery, png
+from ...problem.result import Result
+
+
+def galleries(result: Result) -> list[Gallery]:
+    analysis, outcomes = result.analysis, result.povm.shape[1]
+    assert analysis is not None
+    caption = "Each curve is the probability of one outcome when exactly k photons arrive."
+    if analysis.lower is not None:
+        caption += " Shaded bands are 95 % intervals."
+    if analysis.undetermined is not None and analysis.undetermined.any():
+        caption += " Under the hatched bar, the probes do not determine the curves, so do not rely on them there."
+    if analysis.model:
+        caption += " The physical model is dashed."
+    if outcomes > MOST_CURVES:
+        caption += f" Only the first {MOST_CURVES} of the {outcomes} outcomes are drawn."
+    return [Gallery("POVM", caption, {"The POVM against photon number": png(plots.povm(result, figure=Figure()))})]

@@ -1,0 +1,58 @@
+"""A full POVM, N×M×M, is found from probes that are kets or density matrices, such as the Pauli states of qubits.
+
+It is not smoothed. See "Full POVMs" in book/solvers.md.
+"""
+
+from typing import TYPE_CHECKING
+
+from ... import paper
+from ...methods import Auto
+from ...problem.experiment import Experiment, incompleteness
+from ...problem.probe_sets import FullProbes
+from ...problem.result import Analysis, Result
+from ...solvers.full import plan
+from ...support.checks import InputError
+from ..protocol import Fit, ProbeSet, fit_of
+from ..request import Request
+from .analysis import analyse_full_povm
+
+if TYPE_CHECKING:
+    from ...plots.galleries import Gallery
+
+check = Experiment.of
+
+
+def recognises(probes: ProbeSet, outcomes: object) -> bool:
+    return isinstance(probes, FullProbes)
+
+
+def solve(experiment: Experiment, request: Request, notes: tuple[str, ...] = ()) -> Fit[Experiment]:
+    """Find the POVM. `notes` are further doubts, from a kind that has handed its fit on to this one."""
+    request.refuse_phase_options()
+    if request.smoothing and experiment.probes.kind == "pauli":
+        raise InputError('Qubit outcomes have no neighbours, so it cannot be smoothed. Use smoothing=0 or "auto".')
+    if request.smoothing:
+        raise InputError(
+            'This POVM is not diagonal, so it cannot be smoothed, but for "auto" with squares on coherent probes of '
+            'several phases. Use smoothing=0 or "auto".'
+        )
+    problem, method = experiment.pose_full(request.loss), request.method
+    solution = (
+        plan.solve(problem, experiment.frame, method) if isinstance(method, Auto) else paper.solve(problem, method)
+    )
+    return fit_of(experiment, request, problem.loss, solution, (*incompleteness(experiment.probes), *notes))
+
+
+def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    return analyse_full_povm(experiment, result.povm)
+
+
+def owns(result: Result) -> bool:
+    return result.povm.ndim == 3
+
+
+def galleries(result: Result) -> "list[Gallery]":
+    """Return the first elements as matrices, after the readout if they are of qubits."""
+    from .report import galleries
+
+    return galleries(result)

@@ -1,0 +1,80 @@
+"""Error bars and goodness of fit of a full POVM, N×M×M. See "Full POVMs" in book/error_bars.md."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...inference.goodness import NO_SHOTS, with_goodness
+from ...inference.intervals import Z
+from ...inference.readout_figures import is_readout, readout_figures
+from ...problem.experiment import Experiment, incompleteness
+from ...problem.frames import Frame
+from ...problem.povm import diagonals
+from ...problem.probe_sets import FullProbes
+from ...problem.result import Analysis
+from ...support.checks import Array
+from ...support.runtime import progress
+
+_NOISE = 1.5  # over √S: three deviations of a frequency near one half
+_DRAWS = 100  # they give each standard deviation to 7 %
+_WEAKEST_MODE = 1e-6  # of the largest singular value. Noise through weaker modes fills the physical range anyway
+_UNSEEN_MODE = 100  # the noise given to a mode that no probe sees: enough to fill that range too
+_HALF_A_COUNT = 0.5  # added to each outcome, so that one which is predicted never to occur still has some noise
+
+
+def analyse_full_povm(experiment: Experiment, povm: Array) -> Analysis:
+    probes, data = experiment.probes, experiment.data
+    assert isinstance(probes, FullProbes)
+    predicted = probes.probabilities(povm).clip(0)
+    readout = probes.kind == "pauli" and is_readout(probes.dim, len(povm))
+    analysis = Analysis(kind="qubits" if readout else "general", figures={}, warnings=incompleteness(probes))
+    if data.shots is None:
+        figures = readout_figures(diagonals(povm), None) if readout else {}
+        warnings = (*analysis.warnings, NO_SHOTS.format("there are no error bars"))
+        return replace(analysis, figures=figures, warnings=warnings, observed=data.frequencies, predicted=predicted)
+    analysis = with_goodness(analysis, data, predicted, _parameters(probes, povm, data.shots.mean()))
+    shots = data.shots / (analysis.dispersion if analysis.dispersion > 1 else 1)  # it is NaN if untested
+    lower, upper = _bounds(experiment.frame, povm, predicted, shots)
+    if readout:
+        analysis = replace(analysis, figures=readout_figures(diagonals(povm), np.full(probes.dim, shots.min())))
+    return replace(analysis, lower=lower, upper=upper)
+
+
+def _parameters(probes: FullProbes, povm: Array, shots: float) -> int:
+    """An element of rank r has r (2M − r) parameters, since positivity pins the rest. Their sum rule takes M².
+
+    An eigenvalue within the noise of zero does not count: positivity holds it too tightly to follow the data.
+    """
+    ranks = (np.linalg.eigvalsh(povm) > _NOISE / np.sqrt(shots)).sum(axis=1)
+    at_these_ranks = max(int(ranks @ (2 * probes.dim - ranks)) - probes.dim**2, 0)
+    seen_by_the_probes = probes.rank * (len(povm) - 1)
+    return min(seen_by_the_probes, at_these_ranks)
+
+
+def _bounds(frame: Frame, povm: Array, predicted: Array, shots: Array) -> tuple[Array, Array]:
+    """Bounds on the real and imaginary parts, from shot noise pushed through linear inversion.
+
+    That ignores positivity, so they err on the wide side for elements of low rank.
+    """
+    random = np.random.default_rng(0)
+    gains = 1 / np.maximum(frame.values, _WEAKEST_MODE * frame.values.max())
+    chances = (predicted.clip(0, 1) * shots[:, None] + _HALF_A_COUNT) / (shots[:, None] + 1)
+    noise = np.sqrt(chances * (1 - chances) / shots[:, None]).T
+    squares = np.zeros((2, *povm.shape))
+    for _ in progress(range(_DRAWS), "error bars"):
+        modes = frame.from_probes(noise * random.standard_normal(noise.shape)) * gains
+        modes += _UNSEEN_MODE * (frame.values == 0) * random.standard_normal(modes.shape)
+        draw = frame.transform @ frame.from_modes(modes) @ frame.transform
+        squares += np.square([draw.real, draw.imag]) / _DRAWS
+    return within_reach(povm, *(Z * np.sqrt(squares)))
+
+
+def within_reach(povm: Array, real: Array, imaginary: Array) -> tuple[Array, Array]:
+    """Bounds so far to either side. Between 0 and I, a diagonal entry lies in [0, 1], and any other within a half."""
+    eye = np.eye(povm.shape[1])
+    lower, upper = (
+        np.clip(povm.real + sign * real, (eye - 1) / 2, (eye + 1) / 2)
+        + 1j * np.clip(povm.imag + sign * imaginary, -1 / 2, 1 / 2)
+        for sign in (-1, 1)
+    )
+    return lower, upper

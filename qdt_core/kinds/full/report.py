@@ -1,0 +1,24 @@
+"""This module draws a full POVM for the report."""
+
+from matplotlib.figure import Figure
+
+from ... import plots
+from ...plots.galleries import Gallery, in_rows, png, which_elements
+from ...problem.result import Result, is_of_qubits
+from ..readout.report import of_qubits
+
+_FIRST_OUTCOMES = 4  # So many elements stand for the rest, of which qubits soon have hundreds.
+
+
+def galleries(result: Result) -> list[Gallery]:
+    shown = min(len(result.povm), _FIRST_OUTCOMES)
+    pictures = {
+        f"Matrices of {which}": png(plots.matrices(result, outcomes=group, figure=Figure()))
+        for which, group in in_rows(shown, 2).items()
+    }
+    caption = (
+        f"The matrix of {which_elements(shown, len(result.povm))}. Entries off the diagonal make an outcome depend on "
+        "the phases in a superposition. The result file has all the entries, and any bounds on them."
+    )
+    readout = [of_qubits(result)] if is_of_qubits(result) else []
+    return [*readout, Gallery("POVM", caption, pictures)]

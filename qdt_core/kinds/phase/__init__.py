@@ -1,0 +1,74 @@
+"""A phase-sensitive detector of light is calibrated with coherent states of several phases. Its POVM is N×M×M.
+
+By default it is smoothed along its diagonals, as derived in book/phase.md. A fit without smoothing is that of any
+other full POVM.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...methods import Auto, Recursive
+from ...problem.experiment import MOST_SCATTERED, Experiment
+from ...problem.penalties import DIAGONALS, Penalty
+from ...problem.probe_sets import KetProbes
+from ...problem.result import Analysis, Result
+from ...solvers.full import recursion, smooth_splitting
+from ...support.runtime import one_thread
+from .. import full
+from ..counter import smoothing
+from ..protocol import Fit, ProbeSet, fit_of
+from ..request import Request
+from .analysis import analyse_smooth_povm
+from .prior import maximise_evidence
+
+if TYPE_CHECKING:
+    from ...plots.galleries import Gallery
+
+check = Experiment.of
+
+
+def recognises(probes: ProbeSet, outcomes: object) -> bool:
+    return isinstance(probes, KetProbes) and probes.layout is not None
+
+
+def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
+    """Use Zhang's recursion if it is asked for, and else the smoothed fit wherever the options allow that."""
+    probes, method, weight = experiment.probes, request.method, request.smoothing
+    assert isinstance(probes, KetProbes) and probes.layout is not None
+    problem = experiment.pose_full("squares")
+    if isinstance(method, Recursive) and probes.layout.phases:
+        if weight is None:
+            weight = smoothing.choose(recursion.main_diagonal(problem), ("first",), False, False)[0]
+        solution = replace(recursion.solve(problem, weight, method), smoothing=weight)
+    elif isinstance(method, Auto) and request.loss != "likelihood" and weight != 0 and experiment.block:
+        with one_thread():
+            smooth = maximise_evidence(experiment.block, experiment.data).problem(experiment.block, weight)
+        solution = smooth_splitting.solve(smooth, problem.loss, method.tolerance, method.max_iterations)
+        solution = replace(solution, smoothing=float(f"{smooth.weights[0]:.12g}"), penalty=Penalty(DIAGONALS))
+    elif isinstance(method, Auto) and weight is None:
+        remedy = (
+            "Leave the loss to us" if experiment.block else f"Put the probes on rings, or use at most {MOST_SCATTERED}"
+        )
+        note = f"This fit is not smoothed, so it follows the noise at all but the fewest photons. {remedy}."
+        return full.solve(experiment, request, (note,))
+    else:
+        return full.solve(experiment, request)
+    asked, used = request.penalty.name, solution.penalty.name
+    note = f"The penalty {asked!r} does not apply to probes with phases, so {used!r} was used."
+    return fit_of(experiment, request, problem.loss, solution, () if asked in ("auto", used) else (note,))
+
+
+def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    is_smoothed = result.penalty == DIAGONALS
+    return analyse_smooth_povm(experiment, result) if is_smoothed else full.analyse(experiment, result, model)
+
+
+def owns(result: Result) -> bool:
+    return bool(result.settings.get("coherent"))
+
+
+def galleries(result: Result) -> "list[Gallery]":
+    """Return the elements as matrices, and as Wigner functions."""
+    from .report import galleries
+
+    return galleries(result)

@@ -1,0 +1,57 @@
+"""A readout is calibrated with all its basis states, or with imperfect copies of them. Its POVM is diagonal, M×N.
+
+Neighbouring rows have nothing in common, so it is not smoothed unless a λ is given. With exact basis states, the fit
+and its intervals have a closed form. Otherwise the solvers and the error bars of the counter are used.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...methods import Auto
+from ...problem.experiment import Experiment
+from ...problem.probe_sets import DiagonalProbes
+from ...problem.result import Analysis, Result, is_of_qubits
+from ...support.checks import InputError
+from .. import counter
+from ..counter.fitting import best_solution, pose
+from ..protocol import Fit, ProbeSet, fit_of
+from ..request import Request
+from . import closed_form
+from .analysis import analyse_basis_states
+
+if TYPE_CHECKING:
+    from ...plots.galleries import Gallery
+
+check = Experiment.of
+
+
+def recognises(probes: ProbeSet, outcomes: object) -> bool:
+    return isinstance(probes, DiagonalProbes) and (probes.basis_states is not None or probes.near_basis)
+
+
+def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
+    probes, problem = experiment.diagonal_probes, pose(experiment, request)
+    if request.smoothing and probes.kind == "basis":
+        raise InputError('Qubit outcomes have no neighbours, so it cannot be smoothed. Use smoothing=0 or "auto".')
+    if isinstance(request.method, Auto) and probes.basis_states is not None and not request.smoothing:
+        solution = closed_form.solve(probes.basis_states, problem.loss)
+    else:
+        solution = best_solution(experiment, problem, replace(request, smoothing=request.smoothing or 0.0))
+    return fit_of(experiment, request, problem.loss, solution)
+
+
+def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    if experiment.diagonal_probes.basis_states is None or result.smoothing:
+        return counter.analyse(experiment, result, model)
+    return analyse_basis_states(experiment, result.povm)
+
+
+def owns(result: Result) -> bool:
+    return is_of_qubits(result) or bool(result.settings.get("labels", {}).get("states"))
+
+
+def galleries(result: Result) -> "list[Gallery]":
+    """Return the assignment matrix, and for qubits their errors and pairs."""
+    from .report import galleries
+
+    return galleries(result)

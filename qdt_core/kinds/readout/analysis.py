@@ -1,0 +1,54 @@
+"""Basis-state probes: each row of Π is a multinomial sample of its own, so the intervals have a closed form.
+
+See "Basis-state probes" in book/error_bars.md.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...inference.goodness import NO_SHOTS, with_goodness
+from ...inference.intervals import wilson
+from ...inference.readout_figures import is_readout, level_figures, readout_figures, unusable_qubits
+from ...problem.experiment import Experiment
+from ...problem.result import Analysis
+from ...support.checks import Array
+from ...support.words import listed
+
+_ROWS_AT_ONCE = 16  # so that the work space stays small beside a POVM of many qubits
+_MISLABELLED_RATIO = 10  # times as often as itself must a state be read as one other. Chance hardly ever does that
+
+
+def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
+    probes, data = experiment.diagonal_probes, experiment.data
+    assert probes.basis_states is not None
+    shots = None if data.shots is None else np.bincount(probes.basis_states, data.shots)
+    readout = is_readout(*povm.shape) and not experiment.labels
+    figures = readout_figures(povm, shots) if readout else level_figures(povm, shots, experiment.labels)
+    analysis = Analysis(kind="qubits" if readout else "general", figures=figures, shots=data.shots)
+    if readout:
+        texts = unusable_qubits(figures, len(povm).bit_length() - 1) or _mislabelled_states(povm)
+        analysis = replace(analysis, warnings=tuple(texts))
+    if shots is None:
+        return replace(analysis, warnings=(*analysis.warnings, NO_SHOTS.format("there are no error bars")))
+    lower, upper = np.empty_like(povm), np.empty_like(povm)
+    for start in range(0, len(povm), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        lower[rows], upper[rows] = wilson(povm[rows], shots[rows, None])
+    analysis = replace(analysis, lower=lower, upper=upper, rows=np.arange(len(povm)))
+    if len(probes) == probes.dim:  # no state was prepared twice, so the fit is the data itself
+        return analysis
+    return with_goodness(analysis, data, povm[probes.basis_states], povm.size - len(povm))
+
+
+def _mislabelled_states(matrix: Array) -> list[str]:
+    """Where no qubit is at fault, a state that is read as another points to its circuit."""
+    width, likeliest = len(matrix).bit_length() - 1, matrix.max(axis=1)
+    states = np.flatnonzero((likeliest > _MISLABELLED_RATIO * matrix.diagonal()) & (likeliest > 1 / 2))
+    if not states.size:
+        return []
+    pairs = listed(f"{state:0{width}b} as {matrix[state].argmax():0{width}b}" for state in states)
+    return [
+        f"Some states are mostly read as another, with qubit 0 rightmost: {pairs}. Check that their circuits prepared "
+        "them. The matrix may be nearly singular, and corrections by it far off."
+    ]

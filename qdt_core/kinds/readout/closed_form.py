@@ -1,0 +1,25 @@
+"""Basis-state probes without smoothing: F = I, so Π = P. See "Windows" in book/solvers.md."""
+
+import numpy as np
+
+from ...problem.losses import Likelihood, Loss
+from ...problem.problems import Solution
+from ...solvers.diagonal.projected_gradient import project
+from ...support.checks import Array
+
+_ROUNDING = 1e-13  # in the sum of a row; beyond it, the frequencies were typed or cut, and are projected
+
+
+def solve(states: Array, loss: Loss) -> Solution:
+    """`states` names the row of Π that each of the D probes prepares. A row prepared twice gets the mean."""
+    if np.array_equal(states, np.arange(len(states))):
+        if loss.shots is not None:
+            return Solution(loss.frequencies, 0.0, 0.0, 0, "closed form")
+        rows = loss.frequencies
+    else:
+        weights = loss.weights if isinstance(loss, Likelihood) else np.ones((len(states), 1))
+        rows = np.zeros((states.max() + 1, loss.frequencies.shape[1]))
+        np.add.at(rows, states, weights * loss.frequencies)
+        rows /= np.bincount(states, weights[:, 0])[:, None]
+    povm = rows.copy() if np.abs(rows.sum(axis=1) - 1).max() < _ROUNDING else project(rows)
+    return Solution(povm, loss.value(povm[states]), 0.0, 0, "closed form")

@@ -1,0 +1,28 @@
+"""This folder holds the methods of Anteneh and Pfister's paper. Its README.md maps each equation to its file."""
+
+from ..methods import Adam, Cvxpy, Method, Stiefel
+from ..problem.problems import DiagonalProblem, FullProblem, Problem, Solution
+from ..support.checks import InputError, require
+from . import adam
+
+
+def solve(problem: Problem, method: Method) -> Solution:
+    """Solve a problem by one of the paper's methods. PyTorch and CVXPY are optional, so they are imported late."""
+    match method, problem:
+        case Adam(), DiagonalProblem():
+            return adam.solve(problem, method)
+        case Adam(), _:
+            raise InputError('Adam fits diagonal POVMs, but these probes ask for a full one. Use method="stiefel".')
+        case Stiefel(), FullProblem():
+            require("torch", "torch")
+            from . import stiefel
+
+            return stiefel.solve(problem, method)
+        case Stiefel(), _:
+            raise InputError('method="stiefel" fits full POVMs: give the probes as kets or density matrices.')
+        case Cvxpy(), _:
+            require("cvxpy", "cvxpy")
+            from . import convex
+
+            return convex.solve(problem, method)
+    raise AssertionError(f"{method} is none of the paper's methods.")

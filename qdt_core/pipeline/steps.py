@@ -1,0 +1,32 @@
+"""These are the steps that `fit`, `reconstruct` and `analyse` share. They are the same for every kind of detector."""
+
+import time
+from dataclasses import replace
+
+from ..inference.common_scale import with_common_error
+from ..kinds.protocol import E, Fit, Kind, ProbeSet
+from ..kinds.request import Request
+from ..problem.chip import PreparedStates
+from ..problem.probe_sets import as_probes
+from ..problem.result import Analysis, Result, unconverged
+from ..support.checks import InputError
+
+
+def probe_set(probes: object) -> ProbeSet:
+    """Return the user's probes as one of our types."""
+    return probes if isinstance(probes, PreparedStates) else as_probes(probes)
+
+
+def timed_fit(kind: Kind[E], experiment: E, request: Request, began: float) -> Fit[E]:
+    """Solve, and count the result's time from `began`, which is a reading of `time.perf_counter`."""
+    fit = kind.solve(experiment, request)
+    return replace(fit, result=replace(fit.result, seconds=time.perf_counter() - began - fit.result.compile_seconds))
+
+
+def analysis_of(kind: Kind[E], experiment: E, result: Result, model: str, scale_sigma: float) -> Analysis:
+    """Return the kind's analysis, widened by the probes' common error, and with a warning if the fit fell short."""
+    analysis = kind.analyse(experiment, result, model)
+    if model not in ("auto", "none") and not analysis.model_verdict:
+        raise InputError(f"The model {model!r} cannot be fitted: this is no photon counter.")
+    analysis = with_common_error(analysis, scale_sigma)
+    return analysis if result.converged else replace(analysis, warnings=(unconverged(result), *analysis.warnings))

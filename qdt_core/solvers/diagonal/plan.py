@@ -1,0 +1,61 @@
+"""This module chooses the solver of a diagonal POVM for `method="auto"`.
+
+    large M, and smooth probes   an exact solver on knots; failing that, on all rows if that is cheap
+    any other                    the interior-point method, or projected gradient where its steps cost too much
+
+See "How `auto` works" in book/solvers.md. Costs are in floating-point operations, of which a core does about 1e10 a
+second on these matrices.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ...methods import Auto
+from ...problem.experiment import Experiment
+from ...problem.knots import KnotBasis, initial_knots
+from ...problem.penalties import CURVATURE_POWERS
+from ...problem.problems import DiagonalProblem, Solution
+from . import interior_point, on_knots, projected_gradient
+from .costs import affordable, step_cost
+from .windows import Windows
+
+_FEW_ROWS = 400  # Up to this M, knots would be more than a quarter of the rows, and save too little.
+_FEW_ENTRIES, _QUICK_STEP = 2e5, 3e8  # With a smaller Π and a cheaper step, all rows take under a second.
+_RETRY_ENTRIES, _RETRY_STEP = 1e6, 3e9  # If the knots fail, all rows are tried where that takes a few seconds.
+
+
+def solve(experiment: Experiment, problem: DiagonalProblem, method: Auto) -> Solution:
+    """Return the solution of the first attempt that converges, or else that of the last."""
+    for attempt in attempts(experiment, problem, method):
+        if (solution := attempt()).meets(problem.loss, method.tolerance):
+            break
+    return solution
+
+
+def attempts(experiment: Experiment, problem: DiagonalProblem, method: Auto) -> Iterator[partial[Solution]]:
+    """Yield the calls of solvers to make in turn."""
+    tolerance, limit, knots = method.tolerance, method.max_iterations, _knots_for(experiment, problem)
+    solved = knots.restrict(problem) if knots else problem
+    can_afford_newton = affordable(solved, windows := Windows.guess(solved))
+    if knots:
+        exact = interior_point.solve if can_afford_newton else projected_gradient.solve
+        yield partial(on_knots.solve, problem, knots, exact, tolerance, limit)
+        may_retry = not limit and problem.shape[0] * problem.shape[1] < _RETRY_ENTRIES
+        if may_retry and step_cost(problem, windows := Windows.guess(problem)) < _RETRY_STEP:
+            yield partial(interior_point.solve, problem, tolerance, None, windows)
+    elif can_afford_newton:
+        yield partial(interior_point.solve, problem, tolerance, limit, windows)
+    else:
+        yield partial(projected_gradient.solve, problem, tolerance, limit)
+
+
+def _knots_for(experiment: Experiment, problem: DiagonalProblem) -> KnotBasis | None:
+    """Return knots on which to approach the optimum of all rows, if those are many and the probes are smooth."""
+    dim, outcomes = problem.shape
+    if dim <= _FEW_ROWS or problem.penalty in CURVATURE_POWERS or problem.sites is not None:
+        return None
+    quick_on_all_rows = dim * outcomes < _FEW_ENTRIES and step_cost(problem) < _QUICK_STEP
+    if quick_on_all_rows or experiment.moments is None:
+        return None
+    knots = initial_knots(dim, experiment.moments)
+    return KnotBasis(problem.matrix, knots) if len(knots) < dim / 2 else None

@@ -1,0 +1,84 @@
+"""The distribution behind bit strings, by a chip's sparse model, and the checks on it. See book/chips.md."""
+
+import numpy as np
+
+from ..inference.readout_figures import are_blind
+from ..problem.chip import Chip, every_string, merged, values_of
+from ..solvers.diagonal.projected_gradient import project
+from ..support.checks import Array, warn
+from ..support.words import listed
+from .parity import clusters, of_chip
+from .peaks import unfold_strings
+
+LARGEST_VECTOR = 16  # qubits. Up to here, all 65,536 strings are held, and the inverse is applied exactly
+_LEAST_SHOTS = 2  # that a string's probability must stand for, to say more than that it came
+_UNRESOLVED = 0.2  # of the probability may rest on fewer, before that is worth a warning
+_CLEARLY, _NOTICEABLY = 5, 0.05  # deviations, and the least difference in ⟨Z⟩ or ⟨ZZ⟩ that is worth a warning
+
+
+def nearest(quasi: Array) -> Array:
+    """The distribution that is nearest to a linear inverse, some of whose entries are negative."""
+    return project(quasi[None])[0]
+
+
+def distribution(chip: Chip, bits: Array, counts: Array, wanted: Array) -> tuple[Array, Array]:
+    """Strings of the `wanted` qubits, in that order, and their probabilities. `bits` has a column for every qubit."""
+    ones = counts @ bits / counts.sum()
+    groups = clusters(chip, wanted, ones)[0] if len(wanted) <= LARGEST_VECTOR else []
+    if sum(map(len, groups)) > LARGEST_VECTOR:  # there is no room for the parents, so they are averaged over
+        groups = [group[np.isin(group, wanted)] for group in groups]
+    if not groups:
+        kept = np.sort(wanted)
+        model, seen = chip.restricted(kept, ones), (bits, counts)
+        seen = seen if len(kept) == chip.qubits else merged(bits[:, kept], counts)
+        strings, chances = unfold_strings(model, *seen)
+        _check(model, kept, *seen, strings, chances)
+        return strings[:, np.searchsorted(kept, wanted)], chances
+    order = np.concatenate(groups)
+    vector: Array = np.bincount(values_of(bits[:, order]), counts / counts.sum(), 2 ** len(order))
+    for group in groups:  # each pass corrects the lowest bits, and makes them the highest
+        inverse = np.linalg.pinv(chip.restricted(group, ones).matrix())
+        vector = (vector.reshape(-1, len(inverse)) @ inverse).T.ravel()
+    places = values_of(every_string(len(order))[:, [order.tolist().index(qubit) for qubit in wanted]])
+    return every_string(len(wanted)), nearest(np.bincount(places, vector))
+
+
+def warn_of_blind(rates: Array, qubits: Array) -> None:
+    """`rates` are the chances of an error of these qubits."""
+    if (blind := qubits[are_blind(rates)]).size:
+        warn(
+            f"Qubit {listed(blind)} is not resolved: its readout says next to nothing of its state, so its bit in the "
+            "distribution is a guess. Leave it out, with `qubits`."
+        )
+
+
+def _check(chip: Chip, names: Array, bits: Array, counts: Array, strings: Array, chances: Array) -> None:
+    """Compare ⟨Z⟩ of each qubit and ⟨ZZ⟩ of neighbours with the values that need no guess at the distribution."""
+    shots = counts.sum()
+    if (share := chances[chances * shots < _LEAST_SHOTS].sum()) > _UNRESOLVED:
+        warn(
+            f"The distribution is not resolved: {share:.0%} of it lies on strings that rest on a single shot, and "
+            "those may still hold errors. Take more shots, unfold fewer qubits, or use `estimate`."
+        )
+    rates = chip.rates(counts @ bits / shots)
+    contrast = np.where(are_blind(rates), np.inf, 1 - rates.sum(axis=1))
+    offsets = (rates[:, 0] - rates[:, 1]).astype(np.float32)
+    unbiased = (1 - 2 * bits.astype(np.float32) + offsets) / contrast.astype(np.float32)
+    ours, worst = 1 - 2 * strings.astype(np.float32), np.zeros(chip.qubits)
+    weights, chances = (counts / shots).astype(np.float32), chances.astype(np.float32)
+    singles = weights @ unbiased, chances @ ours
+    doubles = weights @ (unbiased[:, 1:] * unbiased[:, :-1]), chances @ (ours[:, 1:] * ours[:, :-1])
+    gains = 1 / np.abs(contrast)
+    for span, (values, found), gain in ((1, singles, gains), (2, doubles, gains[1:] * gains[:-1])):
+        allowed = np.where(gain > 0, np.maximum(_NOTICEABLY, _CLEARLY * gain / np.sqrt(shots)), np.inf)
+        for first in np.flatnonzero(np.abs(values - found) > allowed):
+            is_z = np.isin(np.arange(chip.qubits), range(first, first + span))
+            if (chip.parents[is_z] >= 0).any():  # the quick values take the qubits to be independent
+                values[first] = of_chip(chip, bits, counts, is_z, None).value
+            if (difference := abs(values[first] - found[first])) > allowed[first]:
+                worst[first] = max(worst[first], difference)
+    if worst.any():
+        warn(
+            f"The distribution disagrees with the unbiased ⟨Z⟩ or ⟨ZZ⟩ at the qubits {listed(names[worst > 0])}, by up "
+            f"to {worst.max():.2f}. Take expectation values from `estimate`, and not from this distribution."
+        )
