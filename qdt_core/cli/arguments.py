@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..kinds.counter.models import MODELS
 from ..kinds.request import METHODS
+from ..pipeline.steps import STATED_KINDS
 from ..problem.losses import LOSSES
 from ..problem.penalties import PENALTIES
 from ..support.version import VERSION
@@ -73,6 +74,7 @@ def _fit_arguments(add: Add) -> None:
     add("--json", action="store_true", help="print the summary as JSON")
     add("--probes", metavar="coherent|thermal|F.npy|F.npz", help="the kind of light (default: coherent), or F")
     add("--dim", metavar="M", type=int, help="the dimension (default: the smallest that holds the probes)")
+    add("--kind", default="auto", choices=STATED_KINDS, help="what the columns of a given F are")
     add("--method", default="auto", choices=METHODS, help="default: the fastest exact solver")
     add("--loss", default="auto", choices=("auto", *LOSSES), help="default: likelihood for counts")
     add("--smoothing", default="auto", type=_smoothing, metavar="auto|LAMBDA", help="default: chosen from the data")

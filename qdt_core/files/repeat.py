@@ -46,7 +46,9 @@ def python_call(result: Result) -> str:
 def _options(result: Result) -> dict[str, Any]:
     """Return the options that the user gave, by their names in Python."""
     source = result.settings.get("file") or {}
-    options = {name: result.settings.get(name) for name in ("method", "loss", "smoothing", "penalty", "probe_sigma")}
+    options = {
+        name: result.settings.get(name) for name in ("kind", "method", "loss", "smoothing", "penalty", "probe_sigma")
+    }
     options |= {
         name: source[name] for name in ("probes", "dim", "probe_sigma", "scale_sigma", "model") if name in source
     }

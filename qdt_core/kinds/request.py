@@ -32,10 +32,17 @@ class Request:
     smoothing: float | None
     penalty: Penalty
     probe_sigma: ArrayLike | None
+    kind: str = "auto"
 
     @classmethod
     def of(
-        cls, method: str | Method, loss: str, smoothing: float | str, penalty: str, probe_sigma: ArrayLike | None
+        cls,
+        method: str | Method,
+        loss: str,
+        smoothing: float | str,
+        penalty: str,
+        probe_sigma: ArrayLike | None,
+        kind: str = "auto",
     ) -> "Request":
         """Check the arguments of `qdt.reconstruct`, as far as that can be done without the probes."""
         if not isinstance(method, Method):
@@ -47,10 +54,10 @@ class Request:
             name = type(method).__name__
             raise InputError(f'{name} minimises the paper\'s squares only. Use loss="squares", or method="auto".')
         if not isinstance(smoothing, str):
-            return cls(method, loss, check_number(smoothing, "smoothing"), named, probe_sigma)
+            return cls(method, loss, check_number(smoothing, "smoothing"), named, probe_sigma, kind)
         if smoothing != "auto":
             raise InputError(f'smoothing must be a number or "auto", not {smoothing!r}.')
-        return cls(method, loss, None, named, probe_sigma)
+        return cls(method, loss, None, named, probe_sigma, kind)
 
     @property
     def method_name(self) -> str:
@@ -78,6 +85,7 @@ class Request:
             "probes": probes,
             "probe_sigma": _plain(self.probe_sigma),
             **labelled,
+            **({} if self.kind == "auto" else {"kind": self.kind}),
             **({"coherent": True} if are_coherent else {}),
         }
 

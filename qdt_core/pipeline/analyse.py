@@ -38,7 +38,8 @@ def analyse(
     """
     check_choice(model, "model", MODELS)
     common_error = common_scale.checked(scale_sigma)
-    kind = kind_of(probes := probe_set(probes), outcomes)
+    probes = probe_set(probes, result.settings.get("kind", "auto"))
+    kind = kind_of(probes, outcomes)
     experiment = kind.check(probes, outcomes, result.settings.get("probe_sigma")).as_fitted(result)
     warn(*experiment.notes)
     return replace(result, analysis=analysis_of(kind, experiment, result, model, common_error))

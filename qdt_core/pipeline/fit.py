@@ -17,7 +17,7 @@ from ..kinds.request import Request
 from ..methods import Method
 from ..problem.result import Result
 from ..support.checks import Array, InputError, check_choice, check_number, is_path, warn
-from .steps import analysis_of, timed_fit
+from .steps import analysis_of, probe_set, timed_fit
 
 
 def fit(
@@ -30,6 +30,7 @@ def fit(
     smoothing: float | str = "auto",
     penalty: str = "auto",
     probe_sigma: float | str | None = None,
+    kind: str = "auto",
     model: str = "auto",
     scale_sigma: float | str | None = None,
     **options: Unpack[Options],
@@ -39,9 +40,9 @@ def fit(
     This is what the command `qdt fit` does, with the same options; see docs/cli.md. Every warning is both raised and
     kept in `result.analysis.warnings`.
 
-    `path`, `probes`, `dim` and the further `options` are those of `qdt.read`. `method`, `loss`, `smoothing`, `penalty`
-    and `probe_sigma` are those of `qdt.reconstruct`, but here `probe_sigma` may also be relative to each mean, as in
-    "2%". `model` and `scale_sigma` are those of `qdt.analyse`.
+    `path`, `probes`, `dim` and the further `options` are those of `qdt.read`. `method`, `loss`, `smoothing`,
+    `penalty`, `kind` and `probe_sigma` are those of `qdt.reconstruct`, but here `probe_sigma` may also be relative to
+    each mean, as in "2%". `model` and `scale_sigma` are those of `qdt.analyse`.
 
     A qubit that was prepared as 1 is misread in 40 shots of 1000.
 
@@ -56,10 +57,11 @@ def fit(
     reading = reading_of(path, probes, dim, hints)
     sigma = _in_photons(probe_sigma, getattr(reading.probes, "means", None))
     began = time.perf_counter()
-    request = Request.of(method, loss, smoothing, penalty, sigma)
-    kind = kind_of(reading.probes, reading.outcomes)
-    fitted = timed_fit(kind, kind.check(reading.probes, reading.outcomes, sigma), request, began)
-    result, analysis = fitted.result, analysis_of(kind, fitted.experiment, fitted.result, model, common_error)
+    request = Request.of(method, loss, smoothing, penalty, sigma, kind)
+    known = probe_set(reading.probes, kind)
+    detector = kind_of(known, reading.outcomes)
+    fitted = timed_fit(detector, detector.check(known, reading.outcomes, sigma), request, began)
+    result, analysis = fitted.result, analysis_of(detector, fitted.experiment, fitted.result, model, common_error)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys([*fitted.notes, *analysis.warnings])))
     warn(*analysis.warnings)
     source = {

@@ -20,6 +20,7 @@ def reconstruct(
     smoothing: float | str = "auto",
     penalty: str = "auto",
     probe_sigma: Any = None,
+    kind: str = "auto",
 ) -> Result:
     """Return the `Result` whose physical POVM best explains the outcomes of the probes ρ_i. It minimises
 
@@ -40,6 +41,8 @@ def reconstruct(
             "curvature" is second differences times k, and "logarithmic" times k^1.5. "auto" is "first" unless λ is
             chosen from the data too. See "The penalties" in book/error_bars.md.
         probe_sigma: This is the standard deviation of each probe's mean photon number. The true means are then fitted.
+        kind: This says whether the columns of a bare F are numbers of "photons" or basis states of "qubits". By
+            default, an F of 2ⁿ basis states with as many outcomes is analysed as qubits, with a warning.
 
     A counter of efficiency 0.8 counts a single photon four times out of five.
 
@@ -52,8 +55,9 @@ def reconstruct(
     (True, [0.2, 0.8, 0.0])
     """
     began = time.perf_counter()
-    request = Request.of(method, loss, smoothing, penalty, probe_sigma)
-    kind = kind_of(probes := probe_set(probes), outcomes)
-    fitted = timed_fit(kind, kind.check(probes, outcomes, probe_sigma), request, began)
+    request = Request.of(method, loss, smoothing, penalty, probe_sigma, kind)
+    probes = probe_set(probes, kind)
+    detector = kind_of(probes, outcomes)
+    fitted = timed_fit(detector, detector.check(probes, outcomes, probe_sigma), request, began)
     warn(*fitted.notes)
     return fitted.result

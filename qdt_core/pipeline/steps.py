@@ -7,14 +7,25 @@ from ..inference.common_scale import with_common_error
 from ..kinds.protocol import E, Fit, Kind, ProbeSet
 from ..kinds.request import Request
 from ..problem.chip import PreparedStates
-from ..problem.probe_sets import as_probes
+from ..problem.probe_sets import DiagonalProbes, as_probes
 from ..problem.result import Analysis, Result, unconverged
-from ..support.checks import InputError
+from ..support.checks import InputError, check_choice
+
+# The user's `kind` says what the columns of a bare F are, and so what kind of probes it holds.
+STATED_KINDS = {"auto": "matrix", "photons": "fock", "qubits": "basis"}
 
 
-def probe_set(probes: object) -> ProbeSet:
-    """Return the user's probes as one of our types."""
-    return probes if isinstance(probes, PreparedStates) else as_probes(probes)
+def probe_set(probes: object, kind: str) -> ProbeSet:
+    """Return the user's probes as one of our types, with what `kind` says about them."""
+    check_choice(kind, "kind", STATED_KINDS)
+    known = probes if isinstance(probes, PreparedStates) else as_probes(probes)
+    if kind == "auto":
+        return known
+    if not isinstance(known, DiagonalProbes) or known.kind not in ("matrix", STATED_KINDS[kind]):
+        raise InputError(f"kind={kind!r} does not apply: it is for a bare F, but these probes say what they are.")
+    if kind == "qubits" and not (known.suit_a_readout and known.dim.bit_count() == 1):
+        raise InputError("kind='qubits' needs an F that holds all the 2ⁿ basis states, or imperfect copies of them.")
+    return replace(known, kind=STATED_KINDS[kind])
 
 
 def timed_fit(kind: Kind[E], experiment: E, request: Request, began: float) -> Fit[E]:

@@ -35,7 +35,12 @@ class Labels(NamedTuple):
 class DiagonalProbes:
     """Probes known by their diagonals. They ask for a diagonal POVM.
 
-    Those that `read` returns carry the input's `labels`, so that no later step mistakes its outcomes.
+    Attributes:
+        matrix: This is F, D×M.
+        kind: This is "coherent" or "thermal" for such light, and "fock" for any other. It is "basis" for states of a
+            readout, and "matrix" for a bare F, which does not say what its columns are.
+        means: These are the mean photon numbers of coherent or thermal light.
+        labels: `read` passes on those of its input, so that no later step mistakes the outcomes.
     """
 
     matrix: Matrix
@@ -70,11 +75,16 @@ class DiagonalProbes:
         return states if len(np.unique(states)) == self.dim else None
 
     @property
+    def suit_a_readout(self) -> bool:
+        """Return whether these are all the basis states or nearly so, and were not stated to be light."""
+        return self.kind != "fock" and (self.basis_states is not None or self.near_basis)
+
+    @property
     def near_basis(self) -> bool:
         """Whether a bare F looks like imperfect basis states of qubits, whose neighbours mean nothing."""
         square = len(self) == self.dim and self.dim.bit_count() == 1
         mostly_its_own_state = square and bool((2 * self.matrix.diagonal() > 1).all())
-        return self.kind == "matrix" and mostly_its_own_state
+        return self.kind in ("matrix", "basis") and mostly_its_own_state
 
 
 class FullProbes(ABC):

@@ -63,5 +63,6 @@ def _refuse_fock_states(probe: Column, means: Array, values: Array) -> None:
     if ones[1] ** 2 / (2 * ones.sum()) > _SURELY_SEEN and not ones[2:].any():
         raise InputError(
             f"The numbers in {probe.title} seem to be exact photon numbers, since 1 never gives two counts. For Fock "
-            f"states, give F with --probes. If they are means, say so with {how_to_name(probe.key, 'mean')}."
+            f"states, give F with --probes, and add --kind photons. If they are means, say so with "
+            f"{how_to_name(probe.key, 'mean')}."
         )

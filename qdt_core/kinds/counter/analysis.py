@@ -1,4 +1,4 @@
-"""Error bars, figures of merit and goodness of fit of a photon counter. See "Photon counters" in book/error_bars.md."""
+"""This module finds a counter's error bars, figures and test of fit. See "Photon counters" in book/error_bars.md."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,14 +22,14 @@ from .loss_bound import after_loss
 from .merit import counts_per_photon
 from .posterior import Posterior
 
-_LEAST_COUNT = 0.1  # a frequency worth less than this at the inferred shots would not have been seen
-_LEVERAGE_DRAWS = 40  # they count the parameters to within about one
+_LEAST_COUNT = 0.1  # A frequency worth less than this at the inferred shots would not have been seen.
+_LEVERAGE_DRAWS = 40  # So many draws count the parameters to within about one.
 
 
 def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
     probes, data, povm = experiment.diagonal_probes, experiment.data, result.povm
     predicted, penalty = probes.probabilities(povm), Penalty.named(result.penalty)
-    loss = Likelihood(_as_counts(data, predicted))  # the error bars always rest on the likelihood
+    loss = Likelihood(_as_counts(data, predicted))  # The error bars always rest on the likelihood.
     # A loss that was factored out is left out of the error bars, so that they do not rest on its efficiency.
     factoring = penalty.factoring
     tuned = result.loss == "likelihood" and result.settings.get("smoothing") == "auto" and factoring is None
@@ -49,21 +49,22 @@ def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
         rows=bands.rows,
         undetermined=bands.undetermined,
     )
-    if experiment.labels:  # patterns or bins, of which the figures of a counter say nothing
+    if experiment.labels:  # The outcomes are patterns or bins, of which the figures of a counter say nothing.
         analysis = replace(analysis, kind="general", figures={})
     elif probes.near_basis and is_readout(*povm.shape):
         analysis = replace(analysis, kind="qubits", figures=readout_figures(povm, None), warnings=())
     if factoring is not None:
         fitted = after_loss(experiment, factoring)[0].pose_small(loss, result.smoothing, penalty.kind)
-        bands.parameters = _parameters(fitted) + 1  # for the efficiency
+        bands.parameters = _parameters(fitted) + 1  # The efficiency is one more.
     analysis = with_goodness(analysis, data, predicted, bands.parameters)
     excess = advice.excess_counts(experiment) if analysis.kind == "photons" else ()
-    untested = advice.untested(experiment, analysis) if analysis.kind != "qubits" else ()
+    # That advice is about errors in the probes' means, which prepared states do not have.
+    untested = () if analysis.kind == "qubits" or probes.kind == "fock" else advice.untested(experiment, analysis)
     return replace(analysis, warnings=(*analysis.warnings, *excess, *untested))
 
 
 def _parameters(problem: DiagonalProblem) -> float:
-    """How many a fit has used up."""
+    """Return the effective number of parameters that a fit has used."""
     assert isinstance(problem.loss, Likelihood)
     with one_thread():
         posterior = Posterior(problem, Windows(np.ones(problem.shape, bool)))

@@ -22,11 +22,16 @@ from .analysis import analyse_basis_states
 if TYPE_CHECKING:
     from ...plots.galleries import Gallery
 
+_GUESSED = (
+    'F does not say what its states are, and they were taken to be those of qubits. Fit with kind="photons" if they '
+    'are Fock states on a photon counter, or with kind="qubits" to confirm this (--kind in the command).'
+)
+
 check = Experiment.of
 
 
 def recognises(probes: ProbeSet, outcomes: object) -> bool:
-    return isinstance(probes, DiagonalProbes) and (probes.basis_states is not None or probes.near_basis)
+    return isinstance(probes, DiagonalProbes) and probes.suit_a_readout
 
 
 def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
@@ -42,8 +47,11 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
     if experiment.diagonal_probes.basis_states is None or result.smoothing:
-        return counter.analyse(experiment, result, model)
-    return analyse_basis_states(experiment, result.povm)
+        analysis = counter.analyse(experiment, result, model)
+    else:
+        analysis = analyse_basis_states(experiment, result.povm)
+    is_guess = analysis.kind == "qubits" and experiment.probes.kind == "matrix"
+    return replace(analysis, warnings=(_GUESSED, *analysis.warnings)) if is_guess else analysis
 
 
 def owns(result: Result) -> bool:
