@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ...plots.galleries import Gallery
 
 _CONVERGED_NATS = 0.01  # The fit has converged once all the qubits together could gain less than this.
+_SAME_WEIGHT = 1e-7  # Rounding on another processor moves a weight by less, and one count in a million by more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,11 @@ class ChipExperiment:
             return fits, chip, analyse_chip(self.states, self.records, chip, fits, self.covariances, misfit)
 
     def as_fitted(self, result: Result) -> Self:
-        if result.chip is None or result.chip.qubits != self.states.shape[1] or result.analysis is None:
-            raise InputError("The result was not fitted to these probes and outcomes.")
+        """Refuse a result unless these records give its model. The analysis cannot judge any other."""
+        theirs, (_, ours, _) = result.chip, self.fitted
+        has_same_links = theirs is not None and np.array_equal(theirs.parents, ours.parents)
+        if not (theirs and has_same_links and np.allclose(theirs.weights, ours.weights, rtol=0, atol=_SAME_WEIGHT)):
+            raise InputError("The result was not fitted to these probes and outcomes: they give another sparse model.")
         return self
 
 
@@ -100,8 +104,7 @@ def solve(experiment: ChipExperiment, request: Request) -> Fit[ChipExperiment]:
 
 
 def analyse(experiment: ChipExperiment, result: Result, model: str) -> Analysis:
-    assert result.analysis is not None
-    return result.analysis
+    return experiment.fitted[2]
 
 
 def owns(result: Result) -> bool:

@@ -7,6 +7,8 @@ and its intervals have a closed form. Otherwise the solvers and the error bars o
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...methods import Auto
 from ...problem.experiment import Experiment
 from ...problem.probe_sets import DiagonalProbes
@@ -27,7 +29,19 @@ _GUESSED = (
     'are Fock states on a photon counter, or with kind="qubits" to confirm this (--kind in the command).'
 )
 
-check = Experiment.of
+
+class ReadoutExperiment(Experiment):
+    def as_fitted(self, result: Result) -> Experiment:
+        """Also refuse the closed form of other outcomes, since its intervals take the POVM for the data."""
+        fitted, states = super().as_fitted(result), self.diagonal_probes.basis_states
+        if states is not None and result.method == "auto" and not result.smoothing:
+            expected = closed_form.solve(states, self.pose(result.loss).loss).povm
+            if not all(map(np.allclose, expected, result.povm)):
+                raise InputError("The result was not fitted to these probes and outcomes: they give another matrix.")
+        return fitted
+
+
+check = ReadoutExperiment.of
 
 
 def recognises(probes: ProbeSet, outcomes: object) -> bool:
