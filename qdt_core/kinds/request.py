@@ -73,6 +73,17 @@ class Request:
                 "smoothing above 0."
             )
 
+    def refuse_smoothing(self, why: str) -> None:
+        """Refuse a λ or a penalty, for a fit that has neither. A result's own, "first" with λ = 0, still repeats it."""
+        if self.smoothing:
+            raise InputError(f'{why}, so it cannot be smoothed. Use smoothing=0 or "auto".')
+        self.allow_penalty(Penalty("first" if self.smoothing == 0 else "auto"), why)
+
+    def allow_penalty(self, used: Penalty, why: str) -> None:
+        """Refuse any penalty but the one that the fit will use."""
+        if self.penalty not in (Penalty("auto"), used):
+            raise InputError(f"{why}, so penalty={self.penalty.name!r} does not apply. Leave it out.")
+
     def settings(self, probes: str, labels: Labels | None = None, are_coherent: bool = False) -> dict[str, Any]:
         """Return the settings that a result keeps. `are_coherent` marks states of light with several phases."""
         labelled = {"labels": {name: list(names) for name, names in labels._asdict().items()}} if labels else {}

@@ -36,3 +36,40 @@ def test_analyse_of_a_chip_refuses_what_is_no_record():
     probes, records = chip(0)
     with pytest.raises(qdt.InputError, match="outcomes"):
         qdt.analyse(probes, None, qdt.reconstruct(probes, records))
+
+
+def pauli(seed):
+    probes = qdt.probes.pauli(1)
+    return probes, qdt.simulate(probes, qdt.detectors.rotated_pauli("X", angle=0.3), shots=900, seed=seed)
+
+
+def rings(seed):
+    probes = qdt.probes.coherent_kets(np.outer([0.2, 0.5, 0.8, 1], np.exp(2j * np.pi * np.arange(7) / 7)).ravel())
+    truth = qdt.detectors.displaced_counter(probes.dim, 2, displacement=0.3, efficiency=0.5)
+    return probes, qdt.simulate(probes, truth, shots=900, seed=seed)
+
+
+@pytest.mark.parametrize("calibration", [chip, readout, pauli, rings])
+def test_a_penalty_that_does_not_apply_is_refused_but_a_results_own_repeats_it(calibration):
+    probes, outcomes = calibration(0)
+    for penalty in ("first", "curvature", "scaled@0.6"):
+        with pytest.raises(qdt.InputError, match=f"penalty={penalty!r}"):
+            qdt.reconstruct(probes, outcomes, penalty=penalty)
+    result = qdt.reconstruct(probes, outcomes)
+    again = qdt.reconstruct(probes, outcomes, loss=result.loss, smoothing=result.smoothing, penalty=result.penalty)
+    np.testing.assert_allclose(again.povm, result.povm, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"method": "adam"},
+        {"method": qdt.Auto(tolerance=0.1)},
+        {"loss": "squares"},
+        {"smoothing": 1},
+        {"probe_sigma": [1, 2]},
+    ],
+)
+def test_a_chip_refuses_each_option_by_name(option):
+    with pytest.raises(qdt.InputError, match=next(iter(option))):
+        qdt.reconstruct(*chip(0), **option)

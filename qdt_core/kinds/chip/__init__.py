@@ -74,11 +74,15 @@ def check(probes: PreparedStates, outcomes: object, probe_sigma: ArrayLike | Non
 
 def solve(experiment: ChipExperiment, request: Request) -> Fit[ChipExperiment]:
     """Fit the sparse model. The result comes with its analysis, which the search for links needs anyway."""
-    if not isinstance(request.method, Auto) or request.loss == "squares" or request.smoothing or request.probe_sigma:
-        raise InputError(
-            "Only some basis states were prepared, so the fit is a sparse model. It takes no other method, loss, "
-            "smoothing or probe_sigma."
-        )
+    why = "Only some basis states were prepared, and the fit is a sparse model"
+    request.refuse_smoothing(why)
+    given = {
+        "another method, or settings of one,": request.method != Auto(),
+        'loss="squares"': request.loss == "squares",
+        "probe_sigma": request.probe_sigma is not None and np.any(request.probe_sigma),
+    }
+    if refused := [option for option, is_given in given.items() if is_given]:
+        raise InputError(f"{why}, so {refused[0]} does not apply. Leave it out.")
     records, (fits, chip, analysis) = experiment.records, experiment.fitted
     shots, left = float(records.trials.max(axis=1).mean()), sum(fit.decrement for fit in fits)
     converged = bool(left < _CONVERGED_NATS)

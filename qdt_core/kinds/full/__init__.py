@@ -29,13 +29,9 @@ def recognises(probes: ProbeSet, outcomes: object) -> bool:
 def solve(experiment: Experiment, request: Request, notes: tuple[str, ...] = ()) -> Fit[Experiment]:
     """Find the POVM. `notes` are further doubts, from a kind that has handed its fit on to this one."""
     request.refuse_phase_options()
-    if request.smoothing and experiment.probes.kind == "pauli":
-        raise InputError('Qubit outcomes have no neighbours, so it cannot be smoothed. Use smoothing=0 or "auto".')
-    if request.smoothing:
-        raise InputError(
-            'This POVM is not diagonal, so it cannot be smoothed, but for "auto" with squares on coherent probes of '
-            'several phases. Use smoothing=0 or "auto".'
-        )
+    if experiment.probes.kind == "pauli":
+        request.refuse_smoothing("The states of this readout have no neighbours")
+    request.refuse_smoothing('This POVM is not diagonal, nor a fit of coherent probes by "auto" under the squares')
     problem, method = experiment.pose_full(request.loss), request.method
     solution = (
         plan.solve(problem, experiment.frame, method) if isinstance(method, Auto) else paper.solve(problem, method)

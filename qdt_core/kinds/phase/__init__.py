@@ -37,10 +37,12 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     assert isinstance(probes, KetProbes) and probes.layout is not None
     problem = experiment.pose_full("squares")
     if isinstance(method, Recursive) and probes.layout.phases:
+        request.allow_penalty(Penalty("first"), "The recursion smooths by first differences")
         if weight is None:
             weight = smoothing.choose(recursion.main_diagonal(problem), ("first",), False, False)[0]
         solution = replace(recursion.solve(problem, weight, method), smoothing=weight)
     elif isinstance(method, Auto) and request.loss != "likelihood" and weight != 0 and experiment.block:
+        request.allow_penalty(Penalty(DIAGONALS), "A phase-sensitive POVM is smoothed along its diagonals")
         with one_thread():
             smooth = maximise_evidence(experiment.block, experiment.data).problem(experiment.block, weight)
         solution = smooth_splitting.solve(smooth, problem.loss, method.tolerance, method.max_iterations)
@@ -53,9 +55,7 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
         return full.solve(experiment, request, (note,))
     else:
         return full.solve(experiment, request)
-    asked, used = request.penalty.name, solution.penalty.name
-    note = f"The penalty {asked!r} does not apply to probes with phases, so {used!r} was used."
-    return fit_of(experiment, request, problem.loss, solution, () if asked in ("auto", used) else (note,))
+    return fit_of(experiment, request, problem.loss, solution)
 
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:

@@ -50,8 +50,10 @@ def recognises(probes: ProbeSet, outcomes: object) -> bool:
 
 def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     probes, problem = experiment.diagonal_probes, pose(experiment, request)
-    if request.smoothing and probes.kind == "basis":
-        raise InputError('Qubit outcomes have no neighbours, so it cannot be smoothed. Use smoothing=0 or "auto".')
+    if probes.kind == "basis":
+        request.refuse_smoothing("The states of this readout have no neighbours")
+    elif not request.smoothing:
+        request.refuse_smoothing('F holds basis states, which are smoothed only with a λ or with kind="photons"')
     if isinstance(request.method, Auto) and probes.basis_states is not None and not request.smoothing:
         solution = closed_form.solve(probes.basis_states, problem.loss)
     else:
