@@ -1,1 +1,4 @@
-"""Ways to minimise a problem's objective. `plan` chooses among them. They know nothing of files or plots."""
+"""This package minimises the objective of a problem, and knows nothing of files or plots.
+
+The `plan` module of each subpackage chooses among its solvers.
+"""

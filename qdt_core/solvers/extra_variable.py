@@ -1,18 +1,23 @@
-"""The extra variable that both interior-point methods keep under the likelihood."""
+"""This module holds the extra variable that both interior-point methods keep under the likelihood."""
 
 import numpy as np
 
 from ..problem.losses import Likelihood
 from ..support.checks import Array
 
-_LEAST_SHARE = 0.3  # of wP/q. A long step can take u to zero or below, where the Newton system loses its curvature
+_LEAST_SHARE = 0.3  # A long step can take u to zero or below, where the Newton system loses its curvature.
 
 
 class ExtraVariable:
-    """u, D×N, which should equal wP/q. The loss's slope is then w − u, and its curvature u/q.
+    """The variable u stands in for wP/q, so that the loss has the slope w − u and the curvature u/q.
 
-    Newton's method follows the product u·q far better than the quotient, so steps stay long where q is small.
+    Here P holds the observed frequencies, q the predicted ones, and w the probes' weights. Newton's method follows the
+    product u·q = wP far better than the quotient, so steps stay long where q is small.
     See "An extra variable for the likelihood" in book/solvers.md.
+
+    Attributes:
+        loss: The likelihood, which supplies w and wP.
+        value: The variable u, D×N.
     """
 
     def __init__(self, loss: Likelihood, predicted: Array) -> None:
@@ -20,9 +25,13 @@ class ExtraVariable:
 
     @property
     def slope(self) -> Array:
+        """Return the slope y = w − u of the loss, D×N."""
         return self.loss.weights - self.value
 
     def advance(self, length: float, change: Array, before: Array, after: Array) -> None:
-        """Follow a share `length` of a Newton step that changes q by `change`, and took it from `before` to `after`."""
+        """Move u by the share `length` of its Newton step, du = (wP − u dq)/q − u, but keep it above a share of wP/q.
+
+        `change` is dq for the full step. `before` and `after` are q at the two ends of the step taken. All are D×N.
+        """
         self.value += length * ((self.loss.mass - self.value * change) / before - self.value)
         self.value = np.maximum(self.value, _LEAST_SHARE * self.loss.mass / after)

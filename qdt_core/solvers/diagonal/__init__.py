@@ -1,1 +1,1 @@
-"""Exact solvers for diagonal POVMs."""
+"""This package holds the exact solvers for diagonal POVMs, which are M×N matrices Π with rows on the simplex."""

@@ -1,10 +1,10 @@
-"""A point near the central path of a diagonal problem, and Mehrotra's step along it.
+"""This module keeps a point near the central path of a diagonal problem, and takes Mehrotra's steps along it.
 
 The path solves, for each weight κ of the barrier,
 
     G − ν = s,    Π s = κ,    Σ_n Π = 1,
 
-with G the gradient, ν the multipliers of the M row sums, and s those of positivity. Only the entries inside the
+with G the M×N gradient, ν the multipliers of the M row sums, and s those of positivity. Only the entries inside the
 windows are unknown. They are kept flat, as x, and so is s.
 See "The barrier problem" and "Predictor and corrector" in book/solvers.md.
 """
@@ -20,44 +20,59 @@ from ...support.checks import Array
 from ...support.floats import LEAST_PROBABILITY, NEGLIGIBLE, TINY
 from ..extra_variable import ExtraVariable
 from .costs import cheaper_system
-from .newton import NewtonSystem
 from .newton_banded import BandedNewton
 from .newton_dense import DenseNewton
 from .windows import Windows
 
-_UNIFORM_SHARE = 0.05  # mixed into the start, so that it lies well inside the boundary
-_START_GAP_OVER_BARRIER = 3  # on the path, the gap is a little below Σ x·s: κ starts at that order of size
-_LEAST_START_BARRIER = 1e-12  # for a start that is already optimal
-_TO_BOUNDARY = 0.99  # the share of the way to the boundary that a step may go
-_USEFUL_TRIAL = 0.1  # a shorter trial step says nothing about the second-order term
-_NEAR_FLOOR = 3  # within this factor of the wanted barrier, a plain Newton step reaches it without a trial
-_CENTRED_STEP, _CENTRED_SPREAD = 0.9, 0.5  # nearly a full step, and every x·s within half of κ: Newton has converged
-_CENTRING_STEPS = 60  # several times what it usually takes
+_UNIFORM_SHARE = 0.05  # The start has this share of the uniform POVM, so that it lies well inside the boundary.
+_START_GAP_OVER_BARRIER = 3  # On the path the gap is a little below Σ x·s, so κ starts at that order of size.
+_LEAST_START_BARRIER = 1e-12  # This floor keeps κ positive for a start that is already optimal.
+_TO_BOUNDARY = 0.99  # A step goes at most this share of the way to the boundary, so that x and s stay positive.
+_USEFUL_TRIAL = 0.1  # A predictor step shorter than this says nothing about the second-order term.
+_NEAR_FLOOR = 3  # Within this factor of the wanted barrier, a plain Newton step reaches it without a predictor.
+_CENTRED_SPREAD = 0.5  # A point counts as centred only if every x·s differs from κ by less than this share of it.
+_CENTRED_STEP = 0.9  # Newton's method has converged only once its steps are nearly full, and so longer than this.
+_CENTRING_STEPS = 60  # Centring stops after this many steps, which is several times what it usually takes.
 
 
 def longest_step(values: Array, changes: Array) -> float:
-    """How far positive `values` can move along `changes` before one reaches zero."""
+    """Return how far the positive `values` can move along `changes` before one of them reaches zero."""
     return 1 / max(float((-changes / values).max()), NEGLIGIBLE)
 
 
 class CentralPath:
-    """Holds x, s and ν, and at x the POVM (M×N), its objective and its gradient (M×N)."""
+    """A point near the central path holds the primal and the dual variables, and the Newton system there.
+
+    Attributes:
+        x: The flat unknowns of Π.
+        s: The flat multipliers of positivity.
+        multipliers: The multipliers ν of the M row sums.
+        povm: The whole of Π at x, M×N.
+        objective: The loss plus the penalty at x.
+        gradient: The gradient G of the objective, M×N.
+        predicted: The probabilities FΠ, D×N. They are kept only if `gram` is None.
+        gram: FᵀF, M×M, where the squares are quicker to evaluate from it, or else None.
+        back_projection: FᵀP, M×N, which is what the probes that reach each row gave.
+        stiffness: The penalty's Hessian 2ΔᵀΔ, M×M, without its weight λ.
+        extra: The extra variable of the likelihood, or None for squares.
+        system: The Newton system, dense or banded, whichever is cheaper.
+        weights: The loss's curvature at the last factorisation, D×N or one number for all.
+        diagonal: The barrier's flat curvature at the last factorisation.
+    """
 
     def __init__(self, problem: DiagonalProblem, windows: Windows) -> None:
         self.problem, self.windows = problem, windows
         edges = cheaper_system(problem, windows)[1]
-        self.system: NewtonSystem = (
-            DenseNewton(problem, windows) if edges is None else BandedNewton(problem, windows, edges)
-        )
+        self.system = DenseNewton(problem, windows) if edges is None else BandedNewton(problem, windows, edges)
         self.stiffness = (2 * problem.differences.T @ problem.differences).tocsr()
-        self.echo = problem.matrix.T @ problem.loss.frequencies  # FᵀP: what the probes that reach each row gave
+        self.back_projection = problem.matrix.T @ problem.loss.frequencies
         loss = problem.loss
         # With more probes than rows, the squares are quicker to evaluate from FᵀF than from F.
         tall = not sparse.issparse(problem.matrix) and len(problem.matrix) > problem.shape[0]
         self.gram = problem.matrix.T @ problem.matrix if tall and not isinstance(loss, Likelihood) else None
 
-        start = self.echo / (self.echo.sum(axis=1, keepdims=True) + TINY) + _UNIFORM_SHARE / problem.shape[1]
-        self._move_to(windows.gather(start))
+        start = self.back_projection / (self.back_projection.sum(axis=1, keepdims=True) + TINY)
+        self._move_to(windows.gather(start + _UNIFORM_SHARE / problem.shape[1]))
         barrier = linear_gap(self.povm, self.gradient) / len(self.x) / _START_GAP_OVER_BARRIER + _LEAST_START_BARRIER
         self.s = barrier / self.x
         self.multipliers = windows.row_sums(self.x * (windows.gather(self.gradient) - self.s))
@@ -65,14 +80,16 @@ class CentralPath:
 
     @property
     def barrier(self) -> float:
-        """The mean of the products x·s."""
+        """Return the present weight κ of the barrier, which is the mean of the products x·s."""
         return float(self.x @ self.s) / len(self.x)
 
     def set_smoothing(self, smoothing: float) -> None:
+        """Change the weight λ of the penalty, and update the objective and the gradient at the same point."""
         self.problem = replace(self.problem, smoothing=smoothing)
         self._move_to(self.x)
 
     def _move_to(self, x: Array) -> None:
+        """Move to the flat x, rescaled to unit row sums, and update the POVM, its objective and its gradient."""
         problem = self.problem
         self.x = x / self.windows.row_sums(x)[self.windows.rows]
         self.povm = self.windows.scatter(self.x) + self.windows.fixed
@@ -81,15 +98,18 @@ class CentralPath:
             self.objective = problem.loss.value(self.predicted)
             self.gradient = problem.matrix.T @ problem.loss.slope(self.predicted)
         else:
-            self.gradient = 2 * (self.gram @ self.povm - self.echo)
+            self.gradient = 2 * (self.gram @ self.povm - self.back_projection)
             constant = np.vdot(problem.loss.frequencies, problem.loss.frequencies)
-            self.objective = max(float(np.vdot(self.povm, self.gradient / 2 - self.echo) + constant), 0)
+            self.objective = max(float(np.vdot(self.povm, self.gradient / 2 - self.back_projection) + constant), 0)
         if problem.smoothing:
             self.objective += problem.smoothing * problem.roughness(self.povm)
             self.gradient += problem.smoothing * (self.stiffness @ self.povm)
 
     def gaps(self) -> tuple[float, float, Array | None]:
-        """The gap within the windows, the whole gap, and the slope that proves them (None: the loss's own)."""
+        """Return the gap within the windows, the whole gap, and the D×N slope that proves them.
+
+        The slope is None where it is the loss's own.
+        """
         slack, gradient, slope = 0.0, self.gradient, None
         if self.extra:
             slope = self.extra.slope
@@ -98,14 +118,14 @@ class CentralPath:
         return slack + linear_gap(self.povm, inside), slack + linear_gap(self.povm, gradient), slope
 
     def factor(self) -> None:
-        """Factor the Newton system here. `weights` is then the loss's curvature, and `diagonal` the barrier's."""
+        """Factor the Newton system at the present point, and keep its curvatures as `weights` and `diagonal`."""
         self.weights = self.extra.value / self.predicted if self.extra else 2.0
         # An entry alone in its row cannot move, so s/x tends to zero there. Any positive diagonal will do instead.
         self.diagonal = self.s / self.x + self.windows.pinned * self.barrier**0.5
         self.system.factor(self.weights, self.problem.smoothing, self.diagonal)
 
     def step(self, floor: float = 0) -> float:
-        """Advance, keeping x·s at `floor` or above. Returns the length of the step taken, at most 1."""
+        """Take one Newton step that aims for a barrier of `floor` or above, and return its length, at most 1."""
         self.factor()
         x, s, windows = self.x, self.s, self.windows
         descent = self.multipliers[windows.rows] - windows.gather(self.gradient)
@@ -122,7 +142,11 @@ class CentralPath:
         return length
 
     def _predict(self, descent: Array, floor: float) -> Array:
-        """Mehrotra's target for each x·s, from a trial step aimed at the optimum: κ (κ'/κ)³ − dx·ds."""
+        """Return Mehrotra's target κ (κ'/κ)³ − dx·ds for each product x·s.
+
+        The predictor step dx, ds aims straight at the optimum, and κ' is the mean product that it reaches. The first
+        term is kept at `floor` or above.
+        """
         x, s, barrier = self.x, self.s, self.barrier
         dx = self.system.solve(descent, roughly=True)[0]
         ds = -s - s * dx / x

@@ -1,9 +1,9 @@
-"""The gap of the full problem at a POVM that was solved on knots, in O(M) memory.
+"""This module bounds the gap of the full problem at a POVM that was solved on knots, in O(M) memory.
 
-The tangent plane at such a POVM proves little, since the penalty's gradient spikes at every knot. A
-better dual point exists. Given a slope for the loss and multipliers ν for the row sums, the outcomes
-separate, and each one's best multipliers s ≥ 0 are the increments of an isotonic regression of the
-running sum of its gradient. Any slope and any ν give a valid bound; the choices here make it tight.
+The tangent plane at such a POVM proves little, since the penalty's gradient spikes at every knot. A better dual point
+exists. Given a slope y for the loss and multipliers ν for the row sums, the outcomes separate, and each one's best
+multipliers s ≥ 0 are the increments of an isotonic regression of the running sum of its gradient. Any slope and any ν
+give a valid bound; the choices here make it tight.
 
 With c the running sum of Fᵀy − ν, z that of s, and z° = 2λω (Π[k+1] − Π[k]), all of length M for each outcome,
 
@@ -22,13 +22,25 @@ from ...problem.problems import DiagonalProblem, Solution
 from ...support.checks import Array
 from ...support.floats import TINY
 
-_DEEPEST_DIP = 0.99  # of the way from a slope up to its weight w, beyond which no tangent exists
-_NEARBY_INTERVALS = 2  # on either side of a probe's centre: about as far as it reaches
-_LIFT_MUST_SAVE = 2000  # the two costs below are known only up to large factors. It affects only how tight the gap is
+_DEEPEST_DIP = 0.99  # A slope rises at most this share of the way to its weight w, beyond which no tangent exists.
+_NEARBY_INTERVALS = 2  # A probe reaches about this many intervals on either side of its centre.
+_LIFT_MUST_SAVE = 2000  # The two costs in `_lift` are known only up to large factors. This affects only tightness.
 
 
 class _Certificate:
-    """`values` is the POVM at the K knots, K×N. `shares` gathers each of the K − 1 intervals' part of the gap."""
+    """The certificate builds a dual point of the full problem from a solution on K knots.
+
+    Attributes:
+        values: The POVM at the knots, K×N.
+        predicted: The probabilities q, D×N.
+        slope: The slope y of the loss, D×N, which may be raised for rare outcomes.
+        multipliers: The multipliers ν of the M row sums.
+        stiffness: The factors 2λω of the M − 1 differences.
+        softness: The reciprocals 1/ω, which weight the isotonic regression.
+        shares: The part of the gap gathered so far in each of the K − 1 intervals.
+        ceiling: Under the likelihood, the reduced gradient Fᵀw − ν at the largest slope, of length M.
+        nearest: Under the likelihood, the interval that holds each probe's centre.
+    """
 
     def __init__(self, full: DiagonalProblem, basis: KnotBasis, values: Array, slope: Array | None) -> None:
         self.full, self.basis, self.values, problem = full, basis, values, basis.restrict(full)
@@ -51,61 +63,60 @@ class _Certificate:
             centres = problem.matrix @ basis.knots / problem.matrix.sum(axis=1)
             self.nearest = np.clip(np.searchsorted(basis.knots, centres) - 1, 0, len(self.lengths) - 1)
 
-    def load(self, group: list[int]) -> Array:
-        """The loss's gradient less ν, over all rows, for a group of identical outcomes."""
-        load = self.transposed @ self.slope[:, group[0]] - self.multipliers
-        if isinstance(self.full.loss, Likelihood) and (lift := self._lift(group[0], load)).any():
+    def reduced_gradient(self, group: list[int]) -> Array:
+        """Return Fᵀy − ν, of length M, for a group of identical outcomes, after raising their slope if that helps."""
+        gradient = self.transposed @ self.slope[:, group[0]] - self.multipliers
+        if isinstance(self.full.loss, Likelihood) and (lift := self._lift(group[0], gradient)).any():
             self.slope[:, group] += lift[:, None]
             self.shares += np.bincount(self.nearest, lift * self.predicted[:, group[0]], len(self.shares))
-            load += self.transposed @ lift
-        return load
+            gradient += self.transposed @ lift
+        return gradient
 
-    def _lift(self, outcome: int, load: Array) -> Array:
-        """Raise the slope for rare outcomes, so that the load stops dipping below zero between knots.
+    def _lift(self, outcome: int, gradient: Array) -> Array:
+        """Return the D rises of a rare outcome's slope that stop its reduced gradient dipping below zero between knots.
 
         Raising by δ adds about δ·q to the gap. Leaving the dip adds about δ² times length over stiffness.
         """
-        pull = np.maximum(self.ceiling - load, TINY)
-        dips = np.maximum.reduceat((-load / pull)[:-1], self.starts).clip(0, _DEEPEST_DIP)
-        nearby = np.clip(
-            np.add.outer(self.nearest, np.arange(-_NEARBY_INTERVALS, _NEARBY_INTERVALS + 1)), 0, len(dips) - 1
-        )
+        headroom = np.maximum(self.ceiling - gradient, TINY)
+        dips = np.maximum.reduceat((-gradient / headroom)[:-1], self.starts).clip(0, _DEEPEST_DIP)
+        offsets = np.arange(-_NEARBY_INTERVALS, _NEARBY_INTERVALS + 1)
+        nearby = np.clip(np.add.outer(self.nearest, offsets), 0, len(dips) - 1)
         lift = dips[nearby].max(axis=1) * (self.weights - self.slope[:, outcome])
         stiffness = (self.stiffness[self.starts] / self.lengths)[self.nearest]
         return np.where(self.predicted[:, outcome] * stiffness < lift / _LIFT_MUST_SAVE, lift, 0)
 
     def smoothed(self, groups: list[list[int]]) -> float:
-        """The gap less the slack at λ > 0. In the terms above, `running` is c and `rising` is z."""
+        """Return the gap less the slack for λ > 0. In the module's equation, `running` is c and `rising` is z."""
         from scipy.optimize import isotonic_regression
 
         total = 0.0
         for group in groups:
-            running, column = np.cumsum(self.load(group)), self.values[:, group[0]]
+            running, column = np.cumsum(self.reduced_gradient(group)), self.values[:, group[0]]
             rising = isotonic_regression(running[:-1], weights=self.softness).x.clip(0, max(running[-1], 0))
             rises = np.repeat(np.diff(column) / self.lengths, self.lengths)
             mismatch = running[:-1] - rising - self.stiffness * rises
             excess = np.add.reduceat(mismatch**2 * self.softness, self.starts) / (4 * self.full.smoothing)
             self.shares += len(group) * excess
-            # Σ s·Π, summed by parts, and the price of a last multiplier that is negative.
+            # This is Σ s·Π, summed by parts, plus the price of a last multiplier that is negative.
             products = max(running[-1], 0) * column[-1] - rising @ rises - min(running[-1], 0)
             total += len(group) * (max(products, 0) + excess.sum())
         return total
 
     def unsmoothed(self, groups: list[list[int]]) -> float:
-        """The same at λ = 0, where it is Σ Π⊙G − Σ_rows min G, one outcome at a time."""
+        """Return the gap less the slack for λ = 0, which is Σ Π⊙G − Σ_rows min G, one outcome at a time."""
         lowest, mean = np.full(self.full.shape[0], np.inf), np.zeros(self.full.shape[0])
         for group in groups:
-            load = self.load(group)
-            lowest = np.minimum(lowest, load)
-            mean += len(group) * load * (self.basis.hats @ self.values[:, group[0]])
+            gradient = self.reduced_gradient(group)
+            lowest = np.minimum(lowest, gradient)
+            mean += len(group) * gradient * (self.basis.hats @ self.values[:, group[0]])
         self.shares += np.add.reduceat(mean - lowest, self.starts)
         return float((mean - lowest).sum())
 
 
 def full_gap(problem: DiagonalProblem, basis: KnotBasis, solution: Solution) -> tuple[float, Array]:
-    """The gap at Π = Φ·solution.povm, and each knot interval's share of it."""
+    """Return the gap at Π = Φ·solution.povm, and the share of it in each of the K − 1 intervals between knots."""
     certificate = _Certificate(problem, basis, solution.povm, solution.slope)
-    alike: dict[bytes, list[int]] = {}  # all outcomes never seen are copies of each other
+    alike: dict[bytes, list[int]] = {}  # All outcomes that were never seen are copies of each other.
     for outcome, column in enumerate(np.vstack([solution.povm, certificate.slope]).T):
         alike.setdefault(column.tobytes(), []).append(outcome)
     bound = certificate.smoothed if problem.smoothing else certificate.unsmoothed

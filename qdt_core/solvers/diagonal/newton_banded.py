@@ -1,11 +1,14 @@
-"""The Newton system where F is banded: each K_n is block tridiagonal, and all outcomes advance together.
+"""This module solves the Newton system where F is banded, so that each K_n is block tridiagonal.
 
-The inverses decay away from the diagonal, so the Schur complement is banded too, to rounding. Time and
-memory then grow linearly with the number of rows. See "A million photons" in book/solvers.md.
+All outcomes advance together. The inverses decay away from the diagonal, so the Schur complement is banded too, to
+rounding. Time and memory then grow linearly with the number of rows.
 
-Cut the rows into blocks, with A_i the part of K_n within block i and B_i that towards block i + 1. Eliminating from
-the top gives the pivots S_i = A_i − B_(i−1)ᵀ S_(i−1)⁻¹ B_(i−1). Each block keeps `inverse` = S_i⁻¹, its `root`, and
-`coupling` = S_i⁻¹ B_i, stacked over the outcomes in use there: outcomes × size × size.
+Cut the rows into blocks, with A_i the part of K_n within block i and B_i that towards block i + 1. Eliminating from the
+top gives the pivots
+
+    S_i = A_i − B_(i−1)ᵀ S_(i−1)⁻¹ B_(i−1).
+
+See "A million photons" in book/solvers.md.
 """
 
 import itertools
@@ -18,15 +21,15 @@ from ...support.checks import Array, Matrix
 from .newton import SCHUR_RIDGE_DIVISOR, NewtonSystem
 from .windows import Windows
 
-_HELD = 1e40  # the diagonal of an entry that is not an unknown: so stiff that it does not move
-_SIGNIFICANT = 1e-11  # of the largest entry of F. Smaller ones would widen the band, and change a step by no more
-_SMALLEST_BLOCK = 8  # rows; below this, the calls into NumPy cost more than the arithmetic
-_ROUNDING = 1e-16  # an entry of the Schur complement this far below its diagonal lies outside the band
-_LEAST_SCALE = 1e-15  # for a row without unknowns, whose diagonal is zero
+_HELD = 1e40  # An entry that is not an unknown gets this diagonal, which is so stiff that the entry does not move.
+_SIGNIFICANT = 1e-11  # Entries of F below this share of the largest would widen the band, yet barely change a step.
+_SMALLEST_BLOCK = 8  # With fewer rows in a block, the calls into NumPy cost more than the arithmetic.
+_ROUNDING = 1e-16  # An entry of the Schur complement this far below its diagonal lies outside the band.
+_LEAST_SCALE = 1e-15  # This floor avoids a division by zero in a row without unknowns, whose diagonal is zero.
 
 
 def _significant(matrix: Matrix) -> Matrix:
-    """Drop entries too small to steer a step. Gradients still use all of F."""
+    """Return a sparse copy of F, D×M, without the entries too small to steer a step. Gradients still use all of F."""
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.data[matrix.data < _SIGNIFICANT * matrix.data.max()] = 0
     matrix.eliminate_zeros()
@@ -35,10 +38,10 @@ def _significant(matrix: Matrix) -> Matrix:
 
 
 def block_edges(matrix: Matrix) -> Array:
-    """Cut the rows of Π into blocks, so that no probe touches more than two."""
+    """Return the edges, from 0 to M, that cut the rows of Π into blocks so that no probe touches more than two."""
     matrix = _significant(matrix)
     dim, filled = matrix.shape[1], np.diff(matrix.indptr) > 0
-    reach = np.zeros(dim, int)  # the last row touched by any probe that starts at this row or before
+    reach = np.zeros(dim, int)  # Entry k becomes the last row touched by any probe that starts at or before row k.
     np.maximum.at(reach, matrix.indices[matrix.indptr[:-1][filled]], matrix.indices[matrix.indptr[1:][filled] - 1])
     reach = np.maximum.accumulate(reach)
     edges = [0, min(max(reach[0] + 1, _SMALLEST_BLOCK), dim)]
@@ -48,7 +51,19 @@ def block_edges(matrix: Matrix) -> Array:
 
 
 class _Block:
-    """The rows of one block: their part of the Hessian, towards themselves and the next block."""
+    """A block of rows holds its part of the Hessian, towards itself and the next block, and its factors.
+
+    Attributes:
+        rows: The slice of the `size` rows of Π in this block.
+        outcomes: The slice that spans the outcomes with an unknown here.
+        probes: The indices of the probes that reach this block.
+        matrix: F at those probes, over the rows of this block and the next.
+        gram: This block's rows of FᵀF, over the same columns.
+        stiffness: This block's rows of 2ΔᵀΔ, over the same columns.
+        root: The inverse of the Cholesky factor of the pivot S_i, outcomes × size × size.
+        inverse: The inverse S_i⁻¹, outcomes × size × size.
+        coupling: The product S_i⁻¹ B_i, outcomes × size × the next block's size.
+    """
 
     def __init__(self, rows: slice, stop: int, matrix: Matrix, stiffness: Matrix, free: Array) -> None:
         self.rows, self.size = rows, rows.stop - rows.start
@@ -61,6 +76,7 @@ class _Block:
         self.root = self.inverse = self.coupling = np.empty(0)
 
     def hessian(self, weights: Array | float, smoothing: float) -> Array:
+        """Return A_i and B_i side by side for each outcome in use, without the barrier's diagonal."""
         if not isinstance(weights, np.ndarray):
             count = self.outcomes.stop - self.outcomes.start
             return np.repeat((weights * self.gram + smoothing * self.stiffness)[None], count, axis=0)
@@ -69,6 +85,8 @@ class _Block:
 
 
 class BandedNewton(NewtonSystem):
+    """This Newton system stores the K_n as a list of `blocks`, and C as the banded Cholesky factor `schur`."""
+
     def __init__(self, problem: DiagonalProblem, windows: Windows, edges: Array) -> None:
         super().__init__(windows)
         matrix = _significant(problem.matrix).tocsc()
@@ -101,7 +119,11 @@ class BandedNewton(NewtonSystem):
         return 2 * float(np.log(self.schur[0]).sum() - of_inverses)
 
     def _schur_band(self) -> Array:
-        """Sum the inverses from the last block up: block row i is −coupling_i times block row i + 1."""
+        """Return C = Σ K_n⁻¹ in LAPACK's lower band storage, bandwidth × M.
+
+        The inverses are summed from the last block up. Right of the diagonal, block row i is −coupling_i times block
+        row i + 1.
+        """
         dim, outcomes = self.windows.free.shape
         below, sums, scale = np.zeros((outcomes, 0, 0)), [], np.zeros(dim)
         for block in reversed(self.blocks):
@@ -123,22 +145,23 @@ class BandedNewton(NewtonSystem):
         return band
 
     def _invert_blocks(self, right: Array) -> Array:
-        """Eliminate from the top down, and then substitute from the bottom up."""
+        """Return K⁻¹ times the flat `right`, by elimination from the top and then substitution from the bottom."""
         work = self._spread(right)
         for block, below in itertools.pairwise(self.blocks):
             work[block.outcomes, below.rows] -= block.coupling.mT @ work[block.outcomes, block.rows]
         return self._substitute(work, [block.inverse for block in self.blocks]).reshape(right.shape)
 
-    def _colour(self, noise: Array) -> Array:
+    def _correlate(self, noise: Array) -> Array:
         return self._substitute(self._spread(noise), [block.root.mT for block in self.blocks]).reshape(noise.shape)
 
     def _spread(self, flat: Array) -> Array:
-        """Outcomes × rows × columns."""
+        """Return the flat unknowns in their places in an array of zeros, N×M×columns."""
         work = np.zeros((*self.windows.free.shape[::-1], flat.size // len(flat)))
         work[self.windows.columns, self.windows.rows] = flat.reshape(len(flat), -1)
         return work
 
     def _substitute(self, work: Array, pivots: list[Array]) -> Array:
+        """Return the flat x with x_i = pivots_i · work_i − coupling_i · x_(i+1), found from the last block up."""
         solution, below = np.zeros_like(work), slice(0, 0)
         for block, pivot in zip(self.blocks[::-1], pivots[::-1], strict=True):
             own = pivot @ work[block.outcomes, block.rows]

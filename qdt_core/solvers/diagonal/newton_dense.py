@@ -1,4 +1,7 @@
-"""The Newton system with one dense block for each outcome's window. See "Schur elimination" in book/solvers.md."""
+"""This module solves the Newton system with one dense block for each outcome's window.
+
+See "Schur elimination" in book/solvers.md.
+"""
 
 import functools
 
@@ -14,8 +17,17 @@ from .windows import Windows
 
 
 class DenseNewton(NewtonSystem):
-    """Works on the `span` of rows that hold any unknown. For each outcome in use, `slices` has its rows within the
-    span, `parts` its place among the flat unknowns, and `seen` the probes that gave it: the others add no curvature.
+    """This Newton system inverts each K_n outright, and factors their sum C by Cholesky's method.
+
+    Attributes:
+        span: The slice of rows from the first unknown to the last.
+        matrix: F within the span, D × span.
+        stiffness: The penalty's Hessian 2ΔᵀΔ within the span.
+        uncovered: The mask of the span's rows that hold no unknown.
+        outcomes: The outcomes that have any unknown.
+        slices: For each of those outcomes, its rows within the span.
+        parts: For each of those outcomes, its place among the flat unknowns.
+        seen: For each of those outcomes, the probes that gave it. The others add no curvature.
     """
 
     def __init__(self, problem: DiagonalProblem, windows: Windows) -> None:
@@ -33,17 +45,18 @@ class DenseNewton(NewtonSystem):
 
     @functools.cached_property
     def cuts(self) -> list[Array]:
-        """For each outcome, F at the probes that gave it and the rows of its window."""
+        """Return, for each outcome in use, F at the probes that gave it and the rows of its window."""
         return [self.matrix[seen, window] for seen, window in zip(self.seen, self.slices, strict=True)]
 
     @functools.cached_property
     def gram(self) -> Array:
+        """Return FᵀF within the span, which all outcomes share when the curvature is one number."""
         return self.matrix.T @ self.matrix
 
     def _factor(self, weights: Array | float, smoothing: float, diagonal: Array, ridge: float) -> None:
         shared = smoothing * self.stiffness + (0 if isinstance(weights, np.ndarray) else weights * self.gram)
         scales = np.sqrt(weights.T)[self.outcomes, :, None] if isinstance(weights, np.ndarray) else None
-        schur = np.diag(self.uncovered.astype(float))  # rows without unknowns get a 1, to keep it invertible
+        schur = np.diag(self.uncovered.astype(float))  # Rows without unknowns get a 1, to keep C invertible.
         self.roots, self.inverses = [], []
         for index, (window, part) in enumerate(zip(self.slices, self.parts, strict=True)):
             if scales is None:
@@ -64,7 +77,7 @@ class DenseNewton(NewtonSystem):
         of_inverses = sum(np.log(root.diagonal()).sum() for root in self.roots)
         return 2 * float(np.log(self.schur.diagonal()).sum() - of_inverses)
 
-    def _colour(self, noise: Array) -> Array:
+    def _correlate(self, noise: Array) -> Array:
         return np.concatenate([root.T @ noise[part] for root, part in zip(self.roots, self.parts, strict=True)])
 
     def _invert_blocks(self, right: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Solve on knots, and refine them where the gap of the full problem sits.
+"""This module solves a diagonal problem on knots, and refines them where the gap of the full problem sits.
 
-See "The certificate on knots" in book/solvers.md.
+The M×N POVM is Π = Φ Π̃, where Π̃ holds its K×N values at the knots, and the M×K matrix Φ interpolates linearly.
+See "A million photons" and "The certificate on knots" in book/solvers.md.
 """
 
 from collections.abc import Callable
@@ -15,11 +16,11 @@ from .costs import LARGEST_STEP, step_cost
 from .interior_point import MAX_ITERATIONS
 from .knot_certificate import full_gap
 
-_LEAST_BUDGET = 1e9  # operations in a step: a tenth of a second
-_BUDGET_PER_ENTRY = 5.0  # operations for each entry of Π, so that a step costs no more than writing the result
-_PROGRESS = 0.9  # a round that leaves more of the gap than this has met something that knots cannot mend
-_GAIN_PER_ROUND = 8  # halving the knots' spacing divides the gap by about this, and doubles the cost
-_LEFT_UNREFINED = 1 / 4  # of the goal, which leaves the rest of it for the intervals that are refined
+_LEAST_BUDGET = 1e9  # A step may always take this many operations, which is only a tenth of a second.
+_BUDGET_PER_ENTRY = 5.0  # With this many operations for each entry of Π, a step costs no more than writing the result.
+_PROGRESS = 0.9  # A round that leaves more than this share of the gap has met something that knots cannot mend.
+_GAIN_PER_ROUND = 8  # Halving the knots' spacing divides the gap by about this, and doubles the cost.
+_LEFT_UNREFINED = 1 / 4  # Unrefined intervals may hold this share of the goal, which leaves the rest for the others.
 
 ExactSolver = Callable[[DiagonalProblem, float, int | None], Solution]
 
@@ -27,7 +28,7 @@ ExactSolver = Callable[[DiagonalProblem, float, int | None], Solution]
 def solve(
     problem: DiagonalProblem, basis: KnotBasis, solver: ExactSolver, tolerance: float, max_iterations: int | None
 ) -> Solution:
-    """Refine until the gap is small, while the work stays in proportion to M×N.
+    """Solve and refine in turn until the gap is small, while the work stays in proportion to M×N.
 
     A given `max_iterations` replaces that budget.
     """
@@ -54,7 +55,7 @@ def solve(
 
 
 def _refined(knots: Array, shares: Array, goal: float) -> Array:
-    """Halve the intervals with the largest shares of the gap, and their neighbours."""
+    """Return the knots after halving the intervals with the largest shares of the gap, and their neighbours."""
     order = np.argsort(shares)
     chosen = order[np.cumsum(shares[order]) > _LEFT_UNREFINED * goal]
     chosen = np.unique(np.clip(np.add.outer(chosen, [-1, 0, 1]), 0, len(shares) - 1))

@@ -1,7 +1,7 @@
-"""Accelerated projected gradient, for diagonal problems too large and unstructured for Newton steps.
+"""This module takes accelerated projected gradient steps, for problems too large and unstructured for Newton's.
 
-Each step is Π ← project(Y − t G(Y)), from a point Y ahead of Π along its last move. Π, Y and G are M×N.
-See "Windows" in book/solvers.md.
+Each step is Π ← project(Y − t G(Y)), from a point Y extrapolated along the last move of Π. The diagonal POVM Π, Y and
+the gradient G are M×N. See "Windows" in book/solvers.md.
 """
 
 import numpy as np
@@ -12,40 +12,43 @@ from ...support.checks import Array
 from ...support.runtime import progress
 
 MAX_ITERATIONS = 2000
-_START_FLOOR = 1e-12  # so that a row which no probe reaches starts uniform
-_HALVINGS = 60  # of the step length: by then it is below rounding
-_ROUNDING = 1e-15  # relative, in the objective
-_REGROWTH = 1.1  # of the step length after each step: slow, so that few trials are wasted
-_KEPT = 0.1  # of the last point, in the one ahead. It keeps every outcome that was seen possible
-_LARGEST_EXPONENT = 30  # a multiplicative step shrinks no entry by more than exp(−30) at once
-_LEAST_ENTRY = 1e-100  # an entry of zero could never grow again under such steps
+_START_FLOOR = 1e-12  # This floor makes a row that no probe reaches start uniform.
+_HALVINGS = 60  # After this many halvings, the step length is below rounding.
+_ROUNDING = 1e-15  # The line search forgives this share of the objective, which is its rounding error.
+_REGROWTH = 1.1  # The step length regrows by this factor after each step, slowly, so that few trials are wasted.
+_KEPT = 0.1  # The extrapolated point keeps this share of the last one, so that every outcome seen stays possible.
+_LARGEST_EXPONENT = 30  # A multiplicative step shrinks no entry by more than the factor exp(−30) at once.
+_LEAST_ENTRY = 1e-100  # Entries stay above this, since a zero could never grow again under multiplicative steps.
 
 
 def project(points: Array) -> Array:
-    """The nearest point of the simplex to each row."""
+    """Return the nearest point of the probability simplex to each row of the matrix `points`."""
     descending = -np.sort(-points, axis=1)
     shifts = (descending.cumsum(axis=1) - 1) / np.arange(1, points.shape[1] + 1)
     return np.maximum(points - shifts.max(axis=1, keepdims=True), 0)
 
 
 def solve(problem: DiagonalProblem, tolerance: float, max_iterations: int | None = None) -> Solution:
-    """Nesterov's momentum, which restarts whenever the objective rises, with a backtracking step length."""
-    echo = problem.matrix.T @ problem.loss.frequencies + _START_FLOOR
-    povm = ahead = echo / echo.sum(axis=1, keepdims=True)
+    """Descend until the gap meets the relative `tolerance` or the iterations run out.
+
+    The step length is found by backtracking, and Nesterov's momentum restarts whenever the objective fails to fall.
+    """
+    back_projection = problem.matrix.T @ problem.loss.frequencies + _START_FLOOR
+    povm = extrapolated = back_projection / back_projection.sum(axis=1, keepdims=True)
     history, streak, length = [problem.tangent(povm)[0]], 0, 1.0
     for _ in progress(range(max_iterations or MAX_ITERATIONS), "projected gradient"):
-        value, _, gradient = problem.tangent(ahead)
+        value, _, gradient = problem.tangent(extrapolated)
         for _ in range(_HALVINGS):
-            trial = _descend(problem, ahead, gradient, length)
+            trial = _descend(problem, extrapolated, gradient, length)
             objective, _, slopes = problem.tangent(trial)
-            promised = np.vdot(gradient, trial - ahead)  # the fall along the tangent, of which half must come true
+            promised = np.vdot(gradient, trial - extrapolated)  # Half of this fall along the tangent must come true.
             if objective <= value + promised / 2 + _ROUNDING * value:
                 break
             length /= 2
         streak = streak + 1 if objective < history[-1] else 0
-        ahead = project(trial + streak / (streak + 3) * (trial - povm))  # Nesterov's schedule
+        extrapolated = project(trial + streak / (streak + 3) * (trial - povm))  # This is Nesterov's schedule.
         if isinstance(problem.loss, Likelihood):
-            ahead = (1 - _KEPT) * ahead + _KEPT * trial
+            extrapolated = (1 - _KEPT) * extrapolated + _KEPT * trial
         povm, length = trial, _REGROWTH * length
         history.append(objective)
         gap = min(objective, linear_gap(povm, slopes))
@@ -55,7 +58,10 @@ def solve(problem: DiagonalProblem, tolerance: float, max_iterations: int | None
 
 
 def _descend(problem: DiagonalProblem, povm: Array, gradient: Array, length: float) -> Array:
-    """A Euclidean step for squares; a multiplicative one for the likelihood, whose curvature goes as 1/Π."""
+    """Return the POVM, M×N, after one step of the given length against the gradient.
+
+    The step is Euclidean for squares. It is multiplicative for the likelihood, whose curvature goes as 1/Π.
+    """
     if not isinstance(problem.loss, Likelihood):
         return project(povm - length * gradient)
     exponents = np.minimum(length * (gradient - gradient.min(axis=1, keepdims=True)), _LARGEST_EXPONENT)

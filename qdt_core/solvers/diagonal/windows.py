@@ -1,4 +1,7 @@
-"""The entries of Π that the interior-point method treats as unknown. See "Windows" in book/solvers.md."""
+"""This module chooses the entries of Π that the interior-point method treats as unknown.
+
+See "Windows" in book/solvers.md.
+"""
 
 import numpy as np
 
@@ -6,23 +9,27 @@ from ...problem.problems import DiagonalProblem
 from ...support.checks import Array
 from ...support.floats import TINY
 
-# An outcome is allowed in a row if it has more than this share of what the probes that reach the row gave ...
-_LEAST_SHARE = 1e-9
-_LEAST_COUNTS = 1e-3  # ... or, with very many shots, more than this fraction of one count
-_MARGIN_LENGTHS = 2  # of the length over which smoothing spreads an outcome
-_EXTRA_ROWS, _EXTRA_DIVISOR = 2, 10  # a widened window grows by these rows, and this part of its size, to spare
+_LEAST_SHARE = 1e-9  # An outcome is allowed in a row if it has over this share of what the probes there gave.
+_LEAST_COUNTS = 1e-3  # With very many shots, this fraction of one count is enough, so that rare outcomes stay.
+_MARGIN_LENGTHS = 2  # A window's margin is this many times the length over which smoothing spreads an outcome.
+_EXTRA_ROWS, _EXTRA_DIVISOR = 2, 10  # A widened window gains 2 rows and a tenth of its size, to have some to spare.
 
 
 class Windows:
-    """One window of rows for each outcome; entries outside it are held at zero.
+    """Each outcome has one window of rows, and its entries outside that window are held at zero.
 
-    Unknowns are stored flat, outcome after outcome. A row that a single window covers is known to be 1
-    there, and is dropped where it lies at the window's end.
+    Unknowns are stored flat, outcome after outcome. A row that a single window covers is known to be 1 there, and is
+    dropped where it lies at the window's end.
 
-    allowed, free: M×N masks of the entries inside the windows, and of the unknown ones among them.
-    fixed: M×N, the entries known to be 1.
-    rows, columns: where each unknown lies. `pinned` marks those that are alone in their row.
-    starts, sizes: the first row and the length of each outcome's run of unknowns.
+    Attributes:
+        allowed: The M×N mask of the entries inside the windows.
+        free: The M×N mask of the unknowns among those entries.
+        fixed: An M×N matrix with ones at the entries known to be 1, and zeros elsewhere.
+        rows: The row of each unknown.
+        columns: The outcome of each unknown.
+        pinned: The mask of the unknowns that are alone in their row.
+        starts: The first row of each outcome's run of unknowns.
+        sizes: The length of each outcome's run of unknowns.
     """
 
     def __init__(self, allowed: Array) -> None:
@@ -37,24 +44,24 @@ class Windows:
 
     @classmethod
     def guess(cls, problem: DiagonalProblem) -> "Windows":
-        """Allow an outcome wherever the probes that reach a row ever gave it."""
-        echo = problem.matrix.T @ problem.loss.frequencies
-        reach = echo.sum(axis=1, keepdims=True)
+        """Return windows that allow an outcome wherever the probes that reach a row gave it, judging by FᵀP."""
+        back_projection = problem.matrix.T @ problem.loss.frequencies
+        reach = back_projection.sum(axis=1, keepdims=True)
         shots = problem.loss.shots
-        allowed = echo > min(_LEAST_SHARE, 1 if shots is None else _LEAST_COUNTS / shots.max()) * reach
+        allowed = back_projection > min(_LEAST_SHARE, 1 if shots is None else _LEAST_COUNTS / shots.max()) * reach
         reached = np.flatnonzero(reach > 0)
         # Rows that no probe reaches can only continue their neighbours.
-        after = np.searchsorted(reached, np.arange(len(echo))).clip(max=len(reached) - 1)
+        after = np.searchsorted(reached, np.arange(len(back_projection))).clip(max=len(reached) - 1)
         # Smoothing spreads each outcome over a length that grows as the probes thin out.
         stiffness = problem.smoothing * (problem.differences**2).sum(axis=0)
-        spread = np.minimum(np.sqrt(stiffness / (reach[:, 0] + TINY)), len(echo))
+        spread = np.minimum(np.sqrt(stiffness / (reach[:, 0] + TINY)), len(back_projection))
         allowed = allowed[reached[after]]
         first, last = _ends(allowed)
         margins = (_MARGIN_LENGTHS * spread).astype(int)
-        return cls(_windows(first - margins[first], last + margins[last], len(echo)) & allowed.any(axis=0))
+        return cls(_windows(first - margins[first], last + margins[last], len(back_projection)) & allowed.any(axis=0))
 
     def widened(self, wanted: Array) -> "Windows":
-        """Stretch each window past the entries wanted in it, by as much again and a few rows."""
+        """Return windows that stretch past the M×N mask `wanted`, by as much again and a few rows."""
         (first, last), (new_first, new_last) = _ends(self.allowed), _ends(self.allowed | wanted)
         used, extra = self.allowed.any(axis=0), _EXTRA_ROWS + self.sizes // _EXTRA_DIVISOR
         lower = new_first - used * (first - new_first) - extra
@@ -62,15 +69,17 @@ class Windows:
         return Windows(_windows(lower, upper, len(wanted)) & (used | wanted.any(axis=0)))
 
     def gather(self, full: Array) -> Array:
-        """The unknowns among M×N entries. Further axes pass through, here and below."""
+        """Return the flat unknowns among M×N entries. Any further axes pass through."""
         return full[self.rows, self.columns]
 
     def scatter(self, flat: Array) -> Array:
+        """Return the flat unknowns in their places among M×N zeros. Any further axes pass through."""
         full = np.zeros(self.free.shape + flat.shape[1:])
         full[self.rows, self.columns] = flat
         return full
 
     def row_sums(self, flat: Array) -> Array:
+        """Return the sum of the flat unknowns in each of the M rows. Any further axes pass through."""
         if flat.ndim == 1:
             return np.bincount(self.rows, flat, len(self.free))
         sums = np.zeros((len(self.free), *flat.shape[1:]))
@@ -80,14 +89,16 @@ class Windows:
 
 
 def _hull(mask: Array) -> Array:
-    """Fill each column from its first marked row to its last."""
+    """Return the M×N mask with each column filled from its first marked row to its last."""
     return np.logical_or.accumulate(mask) & np.logical_or.accumulate(mask[::-1])[::-1]
 
 
 def _ends(mask: Array) -> tuple[Array, Array]:
+    """Return the first and the last marked row of each column of an M×N mask."""
     return mask.argmax(axis=0), len(mask) - 1 - mask[::-1].argmax(axis=0)
 
 
 def _windows(first: Array, last: Array, dim: int) -> Array:
+    """Return the M×N mask that marks, in each column, the rows from `first` to `last` inclusive."""
     rows = np.arange(dim)[:, None]
     return (rows >= first) & (rows <= last)

@@ -1,1 +1,1 @@
-"""Solvers for full POVMs."""
+"""This package holds the solvers for full POVMs, which are N×M×M stacks of positive matrices."""

@@ -1,7 +1,8 @@
-"""Anderson acceleration of a fixed-point iteration x ← T(x).
+"""This module speeds up a fixed-point iteration x ← T(x) by Anderson acceleration.
 
-With r = T(x) − x, it finds the weights γ for which r − Σ γ_j (r_j − r_(j−1)) is least, over the last few steps. The
-next point is T(x) − Σ γ_j (T(x_j) − T(x_(j−1))). See "Splitting" in book/solvers.md.
+With the residual r = T(x) − x, it finds the weights γ for which r − Σ γ_j (r_j − r_(j−1)) is least, over the last few
+steps. The next point is T(x) − Σ γ_j (T(x_j) − T(x_(j−1))). All points are real vectors of one size.
+See "Splitting" in book/solvers.md.
 """
 
 import numpy as np
@@ -9,12 +10,21 @@ import numpy as np
 from ...support.checks import Array
 from ...support.floats import TINY
 
-_WORSE = 4  # a squared residual this many times the best so far means that the last leap was a bad one
-_RIDGE = 1e-8  # relative: successive changes are nearly parallel
+_WORSE = 4  # A squared residual this many times the best so far means that the last extrapolation was a bad one.
+_RIDGE = 1e-8  # This share of the diagonal is added to the Gram matrix, as successive changes are nearly parallel.
 
 
 class Anderson:
-    """`moves` and `changes` hold the last differences of T(x) and of r, memory × size, in a ring."""
+    """The accelerator keeps the last `memory` steps in ring buffers, and extrapolates from them.
+
+    Attributes:
+        moves: The differences of successive T(x), memory × size.
+        changes: The differences of successive residuals, memory × size.
+        gram: The inner products of `changes`, memory × memory.
+        count: The number of differences stored since the last reset.
+        best: The least squared residual since the last reset.
+        last: The latest T(x) and its residual, or None after a reset.
+    """
 
     def __init__(self, size: int, memory: int) -> None:
         self.moves, self.changes = np.zeros((2, memory, size))
@@ -22,11 +32,15 @@ class Anderson:
         self.reset()
 
     def reset(self) -> None:
+        """Forget all earlier steps, so that the next one is a plain step of the iteration."""
         self.count, self.best = 0, np.inf
         self.last: tuple[Array, Array] | None = None
 
     def advance(self, point: Array, image: Array) -> Array:
-        """The next point to try, given that the iteration maps `point` to `image`."""
+        """Return the next point to try, given that the iteration maps `point` to `image`.
+
+        If the residual has grown too much, forget the history and return the previous image.
+        """
         residual = image - point
         size = float(residual @ residual)
         if self.last is not None and self.count and size > _WORSE * self.best:

@@ -1,6 +1,7 @@
-"""The two-loop recursion of limited-memory BFGS (Nocedal, Math. Comp. 35, 773), on real or complex arrays.
+"""This module holds the two-loop recursion of limited-memory BFGS (Nocedal, Math. Comp. 35, 773).
 
-SciPy's takes no preconditioner, and cannot rescale its point between steps.
+It works on real or complex arrays of any shape. SciPy's version takes no preconditioner, and cannot rescale its point
+between steps. See "Square roots" in book/solvers.md.
 """
 
 from collections import deque
@@ -12,20 +13,30 @@ from ...support.checks import Array
 
 
 def inner(first: Array, second: Array) -> float:
+    """Return the real inner product Re Σ conj(first) · second of two arrays of the same shape."""
     return float(np.vdot(first, second).real)
 
 
 class Lbfgs:
+    """The last few steps define an estimate H of the inverse Hessian, which satisfies the secant equation H y = s.
+
+    Attributes:
+        pairs: For each step, oldest first, the move s, the change y of the gradient, and the curvature ⟨s, y⟩.
+    """
+
     def __init__(self, memory: int) -> None:
         self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
 
     def remember(self, move: Array, change: Array) -> None:
-        """A step, and the change of the gradient over it. One that shows no positive curvature is left out."""
+        """Store a step and the change of the gradient over it, unless they show no positive curvature."""
         if (curvature := inner(move, change)) > 0:
             self.pairs.append((move, change, curvature))
 
     def descent(self, gradient: Array, precondition: Callable[[Array], Array]) -> Array:
-        """−H · gradient. `precondition` is the first guess of H, up to a factor that the last step sets."""
+        """Return the search direction −H · gradient, in the shape of the gradient.
+
+        `precondition` applies the first guess of H, up to a factor that the last step sets.
+        """
         direction, weights = -gradient, []
         for move, change, curvature in reversed(self.pairs):
             weights.append(inner(move, direction) / curvature)

@@ -1,11 +1,11 @@
-"""The recursion of Zhang et al. (New J. Phys. 14, 115005): fit a full POVM one diagonal at a time.
+"""This module fits a full POVM one diagonal at a time, by the recursion of Zhang et al. (New J. Phys. 14, 115005).
 
 Harmonic l of each ring's frequencies is linear in diagonal l. Each diagonal x, (M − l)×N, minimises
 
     ‖A_l x − harmonic‖² + λ Σ |x[j+1] − x[j]|².
 
-The main one has its rows on the simplex. For the others, the earlier diagonals leave each entry a disc within which the
-element can still be completed to a positive matrix, and the entries of a row sum to zero.
+The main diagonal has its rows on the simplex. For the others, the earlier diagonals leave each entry a disc within
+which the element can still be completed to a positive matrix, and the entries of a row sum to zero.
 See "One diagonal at a time" in book/phase.md.
 """
 
@@ -24,16 +24,20 @@ from ...support.hermitian import dagger, normalise, positive_part
 from ...support.runtime import progress
 from .recursion_steps import Step, by_cvxpy, by_descent
 
-_INSIDE = 0.999  # of a disc's radius. An entry on the rim would leave no freedom to any later diagonal
-_PATIENCE = 2  # diagonals without a gain, since a symmetry can empty every other one
-_LEAST_ENTRY = 1e-12  # on the main diagonal, for the same reason
+_INSIDE = 0.999  # Entries keep within this share of a disc's radius, as one on the rim leaves later ones no freedom.
+_PATIENCE = 2  # The recursion stops after this many diagonals without a gain, as a symmetry can empty every other one.
+_LEAST_ENTRY = 1e-12  # The main diagonal stays above this, since a zero would leave later diagonals no freedom.
 
 
 class _Lattice:
-    """Levinson's recursion for each N×M×M element, seen as the Gram matrix of vectors v_j.
+    """Levinson's recursion builds each of the N elements, seen as the M×M Gram matrix of vectors v_j.
 
-    For each run v_j … v_(j+l), `forward` holds the coefficients of what is left of its first vector once the others are
-    projected out, and `backward` the same for its last. `sizes` are the squared lengths of the two.
+    Attributes:
+        elements: The upper triangles that are known so far, up to diagonal l, N×M×M.
+        forward: For each run v_j … v_(j+l), the coefficients of what is left of its first vector once the others are
+            projected out, N×(M − l)×(l + 1).
+        backward: The same coefficients for the last vector of each run.
+        sizes: The squared lengths of those two remainders, each N×(M − l).
     """
 
     def __init__(self, main: Array) -> None:
@@ -42,35 +46,36 @@ class _Lattice:
         self.sizes = main.T, main.T
 
     def discs(self) -> tuple[Array, Array]:
-        """The centres and the radii for the next diagonal, both N×(M − l)."""
+        """Return the centres and the radii of the discs for the next diagonal l, both N×(M − l)."""
         offset = self.forward.shape[2]
         rows = np.arange(self.forward.shape[1] - 1)[:, None]
         known = self.elements[:, rows + np.arange(1, offset), rows + offset]
-        return -(self.forward[:, :-1, 1:].conj() * known).sum(axis=2), np.sqrt(
-            self.sizes[0][:, :-1] * self.sizes[1][:, 1:]
-        )
+        centres = -(self.forward[:, :-1, 1:].conj() * known).sum(axis=2)
+        return centres, np.sqrt(self.sizes[0][:, :-1] * self.sizes[1][:, 1:])
 
     def extend(self, centres: Array, radii: Array, entries: Array) -> None:
+        """Add the next diagonal l, N×(M − l), with its entries drawn inside their discs, and update the recursion."""
         offset, rows = self.forward.shape[2], np.arange(centres.shape[1])
-        shares = (entries - centres) / (radii + TINY)
-        shares /= np.maximum(np.abs(shares) / _INSIDE, 1)
-        overlaps, first, last = radii * shares, self.sizes[0][:, :-1], self.sizes[1][:, 1:]
+        reflections = (entries - centres) / (radii + TINY)
+        reflections /= np.maximum(np.abs(reflections) / _INSIDE, 1)
+        overlaps, first, last = radii * reflections, self.sizes[0][:, :-1], self.sizes[1][:, 1:]
         self.elements[:, rows, rows + offset] = centres + overlaps
         forward = np.pad(self.forward[:, :-1], ((0, 0), (0, 0), (0, 1)))
         backward = np.pad(self.backward[:, 1:], ((0, 0), (0, 0), (1, 0)))
         self.forward = forward - (overlaps.conj() / last)[:, :, None] * backward
         self.backward = backward - (overlaps / first)[:, :, None] * forward
-        self.sizes = first * (1 - np.abs(shares) ** 2), last * (1 - np.abs(shares) ** 2)
+        self.sizes = first * (1 - np.abs(reflections) ** 2), last * (1 - np.abs(reflections) ** 2)
 
 
 def _rings(problem: Problem) -> Rings:
+    """Return the rings of the problem's probes, which must be kets with a known layout."""
     probes = getattr(problem, "probes", None)
     assert isinstance(probes, KetProbes) and probes.layout
     return Rings(probes.kets, probes.layout)
 
 
 def main_diagonal(problem: Problem) -> DiagonalProblem:
-    """The first step: the usual problem of a photon counter, for the means over each ring."""
+    """Return the problem of the main diagonal, which is that of a photon counter for the means over each ring."""
     rings, loss = _rings(problem), problem.loss
     shots = None if loss.shots is None else rings.counts * rings.ring_means(loss.shots)
     means = Squares(Observations(rings.ring_means(loss.frequencies), shots))
@@ -78,7 +83,7 @@ def main_diagonal(problem: Problem) -> DiagonalProblem:
 
 
 def solve(problem: Problem, smoothing: float, method: Recursive) -> Solution:
-    """The objective and the gap are those of the plain squares.
+    """Run the recursion, and return its POVM with the objective and the gap of the plain squares.
 
     Errors pile up from diagonal to diagonal. So unless their number is given, the recursion stops once it no longer
     gains, and keeps the best POVM so far.

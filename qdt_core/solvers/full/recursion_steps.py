@@ -1,4 +1,7 @@
-"""One diagonal of Zhang's recursion, by gradient descent or by a convex solver. Both libraries are optional."""
+"""This module fits one diagonal of Zhang's recursion, by gradient descent in PyTorch or by CVXPY.
+
+Both libraries are optional. See "One diagonal at a time" in book/phase.md.
+"""
 
 import warnings
 from typing import Any, NamedTuple
@@ -9,12 +12,21 @@ from ...methods import Recursive
 from ...support.checks import Array, InputError
 from ...support.floats import TINY
 
-_LONGER = 10  # times the epochs, for the main diagonal. Only the faint penalty moves the rows that few probes reach
-_SUM_WEIGHT = 10.0  # of the squared row sums, over N. Discs may leave no way to make those zero, so they are a penalty
+_LONGER = 10  # The main diagonal gets this many times the epochs, as only the faint penalty moves rows seldom probed.
+_SUM_WEIGHT = 10.0  # Discs may forbid zero row sums, so the squared sums are a penalty, with this weight over N.
 
 
 class Step(NamedTuple):
-    """The problem of one diagonal. The main one has no discs."""
+    """Diagonal l is the x, (M − l)×N, that minimises ‖matrix · x − data‖² + smoothing · Σ |x[j+1] − x[j]|².
+
+    Attributes:
+        matrix: The map from the diagonal to its harmonic on each ring, rings × (M − l).
+        data: The observed harmonic, rings × N.
+        smoothing: The weight λ of the penalty.
+        centres: The centres of the discs that hold the entries, (M − l)×N. It is None for the main diagonal, whose rows
+            lie on the simplex.
+        radii: The radii of the discs, (M − l)×N, or None for the main diagonal.
+    """
 
     matrix: Array
     data: Array
@@ -24,7 +36,7 @@ class Step(NamedTuple):
 
 
 def by_descent(step: Step, method: Recursive) -> Array:
-    """Gradient steps with Nesterov's momentum, each projected back onto the simplex or into the discs.
+    """Return the diagonal, (M − l)×N, after projected gradient steps with Nesterov's momentum.
 
     The step length is one over the largest curvature, so there is no rate to tune.
     """
@@ -33,30 +45,32 @@ def by_descent(step: Step, method: Recursive) -> Array:
     is_main, data = step.centres is None, torch.tensor(step.data)
     matrix = torch.tensor(step.matrix, dtype=data.dtype)
     differences = torch.eye(matrix.shape[1], dtype=data.dtype).diff(dim=0)
-    curvature, pull = matrix.T @ matrix + step.smoothing * differences.T @ differences, matrix.T @ data
+    curvature, back_projection = matrix.T @ matrix + step.smoothing * differences.T @ differences, matrix.T @ data
     coupling = 0 if is_main else _SUM_WEIGHT / data.shape[1]
     length = 1 / (torch.linalg.matrix_norm(curvature, 2) + coupling * data.shape[1])
     centres, radii = (torch.tensor(0 if each is None else each) for each in (step.centres, step.radii))
 
-    def projected(x: Any) -> Any:
+    def projected(x: torch.Tensor) -> torch.Tensor:
+        """Return the nearest point to x with its rows on the simplex, or with its entries in their discs."""
         if is_main:
             sums = x.sort(dim=1, descending=True).values.cumsum(dim=1)
             return (x - ((sums - 1) / torch.arange(1, x.shape[1] + 1)).amax(dim=1, keepdim=True)).clamp(min=0)
         return centres + (x - centres) * (radii / ((x - centres).abs() + TINY)).clamp(max=1)
 
-    x = ahead = projected(torch.zeros_like(pull))
+    x = extrapolated = projected(torch.zeros_like(back_projection))
     for epoch in range(method.epochs * (_LONGER if is_main else 1)):
-        gradient = curvature @ ahead - pull + coupling * ahead.sum(dim=1, keepdim=True)
-        x, last = projected(ahead - length * gradient), x
-        ahead = x + epoch / (epoch + 3) * (x - last)
+        gradient = curvature @ extrapolated - back_projection + coupling * extrapolated.sum(dim=1, keepdim=True)
+        x, last = projected(extrapolated - length * gradient), x
+        extrapolated = x + epoch / (epoch + 3) * (x - last)
     return np.asarray(x.numpy())
 
 
 def by_cvxpy(step: Step, _: Recursive) -> Array:
+    """Return the diagonal, (M − l)×N, as Clarabel finds it. Each disc is a second-order cone constraint."""
     import cvxpy as cp
 
     shape = step.matrix.shape[1], step.data.shape[1]
-    parts = [cp.Variable(shape) for _ in range(1 if step.centres is None else 2)]  # real, and imaginary
+    parts = [cp.Variable(shape) for _ in range(1 if step.centres is None else 2)]  # They are Re x and Im x.
     objective: Any = 0
     for x, data in zip(parts, (step.data.real, step.data.imag), strict=False):
         objective += cp.sum_squares(step.matrix @ x - data)
@@ -68,7 +82,7 @@ def by_cvxpy(step: Step, _: Recursive) -> Array:
         offsets = cp.vstack([cp.vec(parts[0] - step.centres.real, "C"), cp.vec(parts[1] - step.centres.imag, "C")])
         constraints = [cp.SOC(step.radii.ravel(), offsets)]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of a solution that is less accurate than its 1e-8
+        warnings.simplefilter("ignore", UserWarning)  # CVXPY warns of any solution less accurate than its 1e-8.
         try:
             cp.Problem(cp.Minimize(objective), constraints).solve(solver="CLARABEL")
         except cp.SolverError as error:

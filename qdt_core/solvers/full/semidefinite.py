@@ -1,7 +1,7 @@
-"""A primal–dual interior-point method for small full POVMs, unharmed by ill-conditioned probes.
+"""This module solves small full POVMs by a primal–dual interior-point method, unharmed by ill-conditioned probes.
 
-It mirrors the diagonal method: one M²×M² block for each outcome and one Schur complement, with the
-Nesterov–Todd scaling in place of s/x. The path solves
+It mirrors the diagonal method: there is one M²×M² block for each outcome and one Schur complement, with the
+Nesterov–Todd scaling in place of s/x. For each weight κ of the barrier, the central path solves
 
     G_n − Y = S_n,    E_n S_n = κ I,    Σ E_n = I,
 
@@ -21,22 +21,35 @@ from ...support.hermitian import dagger, hermitian_part, normalise, pack, unpack
 from ...support.runtime import one_thread, progress
 from ..extra_variable import ExtraVariable
 
-MAX_ITERATIONS = 100  # twenty to forty are usual
-_LEAST_START_SHIFT = 1e-9  # keeps S positive even if the gradient at the start is zero
-_RIDGE = 1e-14  # relative to the diagonal: just above rounding
-_FASTEST_FALL = 1e-3  # of κ in one step; after a steeper fall, the next steps are short
-_TO_BOUNDARY = 0.95  # the share of the way to the cone's boundary that a step may go; it is curved, so stay further off
-_MARGIN = 5  # aim this many times below the tolerance, as the diagonal method does
-_PATIENCE = 6  # steps without a better gap, before giving up
+MAX_ITERATIONS = 100  # This limit is generous, since twenty to forty steps are usual.
+_LEAST_START_SHIFT = 1e-9  # This shift keeps S positive even if the gradient at the start is zero.
+_RIDGE = 1e-14  # Each block's diagonal grows by this share, just above rounding, so that the block can be factored.
+_FASTEST_FALL = 1e-3  # A step aims for at least this share of κ, since the steps after a steeper fall are short.
+_TO_BOUNDARY = 0.95  # A step goes only this share of the way to the cone's boundary, because that is curved.
+_MARGIN = 5  # The method aims this many times below the tolerance, as the diagonal method does.
+_PATIENCE = 6  # The method gives up after more than this many steps without a better gap.
 
 
 def _congruence(matrix: Array) -> Array:
-    """X → V X V for a Hermitian V, as a matrix on packed X."""
+    """Return the M²×M² matrix of the map X → V X V on packed X, for the Hermitian M×M matrix V."""
     product = matrix[:, None, :, None] * matrix.conj()[None, :, None, :]
     return (product.real + product.imag.swapaxes(2, 3)).reshape(matrix.size, matrix.size)
 
 
-class _Path:
+class _CentralPath:
+    """A point near the central path starts at the uniform POVM, and advances by Newton steps.
+
+    Attributes:
+        povm: The elements E, N×M×M.
+        dual: The multipliers S of positivity, N×M×M.
+        multiplier: The multiplier Y of the sum, M×M.
+        predicted: The probabilities q, D×N.
+        gradient: The gradient G, N×M×M.
+        design: The map from a packed element to its probabilities, D×M².
+        gram: The Hessian of the squares in one packed element, M²×M².
+        extra: The extra variable of the likelihood, or None for squares.
+    """
+
     def __init__(self, problem: FullProblem) -> None:
         self.problem, self.design, (dim, outcomes) = problem, problem.probes.design(), problem.shape
         self.gram = 2 * self.design.T @ self.design
@@ -47,10 +60,12 @@ class _Path:
         self.extra = ExtraVariable(problem.loss, self.predicted) if isinstance(problem.loss, Likelihood) else None
 
     def _move_to(self, povm: Array) -> None:
+        """Set the POVM, N×M×M, and update the probabilities and the gradient."""
         self.povm, self.predicted = povm, np.maximum(self.design @ pack(povm).T, LEAST_PROBABILITY)
         self.gradient = unpack(self.problem.loss.slope(self.predicted).T @ self.design)
 
     def _factor(self, scalings: Array) -> None:
+        """Invert each outcome's block for the N×M×M Nesterov–Todd scalings, and factor the Schur complement."""
         self.inverses = []
         for outcome, scaling in enumerate(scalings):
             block = _congruence(scaling)
@@ -65,16 +80,17 @@ class _Path:
         self.schur = cholesky(sum(self.inverses[1:], self.inverses[0].copy()))
 
     def _solve(self, right: Array) -> tuple[Array, Array]:
-        """The move of E, which also restores its sum, and the change of Y."""
+        """Return the move of E, N×M×M, which also restores its sum, and the change of Y, M×M."""
         step = np.array([block @ part for block, part in zip(self.inverses, pack(right), strict=True)])
         missing, multiplier = pack(self.identity - self.povm.sum(axis=0)), np.zeros(step.shape[1])
-        for _ in range(2):  # the second pass removes the rounding that the first leaves in the sum
+        for _ in range(2):  # The second pass removes the rounding that the first leaves in the sum.
             change = lapack.dpotrs(self.schur, missing - step.sum(axis=0), lower=True)[0]
             step += [block @ change for block in self.inverses]
             multiplier += change
         return unpack(step), unpack(multiplier)
 
     def step(self) -> None:
+        """Take one predictor–corrector step. See "Predictor and corrector" in book/solvers.md."""
         # In the scaled coordinates, E and its multiplier S are the same diagonal matrix.
         roots = np.linalg.cholesky(self.dual)
         left, values, _ = np.linalg.svd(dagger(roots) @ np.linalg.cholesky(self.povm))
@@ -83,7 +99,7 @@ class _Path:
         centre, balance = values[:, :, None] * self.identity, np.sqrt(values[:, :, None] * values[:, None, :])
 
         def direction(target: Array) -> tuple[Array, Array, Array, Array, float]:
-            """The moves of E and Y, those of E and S in the scaled coordinates, and the longest positive step."""
+            """Return the moves of E and Y, the scaled moves of E and S, and the longest step that stays positive."""
             move, change = self._solve(self.multiplier - self.gradient + dagger(scale) @ target @ scale)
             primal = scale @ move @ dagger(scale)
             dual = target - centre - primal
@@ -107,24 +123,21 @@ class _Path:
 
 
 def solve(problem: FullProblem, tolerance: float, max_iterations: int | None = None) -> Solution:
+    """Follow the central path until the gap is small or stops falling, and return the POVM of least gap."""
     with one_thread():
-        return _follow(problem, tolerance, max_iterations or MAX_ITERATIONS)
-
-
-def _follow(problem: FullProblem, tolerance: float, max_iterations: int) -> Solution:
-    path, history, stalled = _Path(problem), [], 0
-    best = (path.povm, *problem.certify(path.povm))
-    for _ in progress(range(max_iterations), "interior point"):
-        try:
-            path.step()
-        except np.linalg.LinAlgError:
-            break
-        povm = normalise(path.povm)
-        objective, gap = problem.certify(povm, path.extra.slope if path.extra else None)
-        history.append(objective)
-        stalled = 0 if gap < best[2] else stalled + 1
-        if not stalled:
-            best = povm, objective, gap
-        if gap < problem.loss.tolerance(objective, tolerance) / _MARGIN or stalled > _PATIENCE:
-            break
+        path, history, stalled = _CentralPath(problem), [], 0
+        best = (path.povm, *problem.certify(path.povm))
+        for _ in progress(range(max_iterations or MAX_ITERATIONS), "interior point"):
+            try:
+                path.step()
+            except np.linalg.LinAlgError:
+                break
+            povm = normalise(path.povm)
+            objective, gap = problem.certify(povm, path.extra.slope if path.extra else None)
+            history.append(objective)
+            stalled = 0 if gap < best[2] else stalled + 1
+            if not stalled:
+                best = povm, objective, gap
+            if gap < problem.loss.tolerance(objective, tolerance) / _MARGIN or stalled > _PATIENCE:
+                break
     return Solution(*best, len(history), "semidefinite interior point", np.array(history))
