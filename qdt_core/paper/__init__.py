@@ -7,7 +7,10 @@ from . import adam
 
 
 def solve(problem: Problem, method: Method) -> Solution:
-    """Solve a problem by one of the paper's methods. PyTorch and CVXPY are optional, so they are imported late."""
+    """Solve a problem by one of the paper's methods, or refuse a method that does not fit its kind of POVM.
+
+    PyTorch and CVXPY are optional, so the modules that need them are imported only when they are used.
+    """
     match method, problem:
         case Adam(), DiagonalProblem():
             return adam.solve(problem, method)

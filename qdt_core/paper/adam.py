@@ -1,10 +1,17 @@
-"""The paper's Algorithm 1: minibatch Adam on free parameters Θ, M×N, whose normalised rows are Π.
+"""This is the paper's Algorithm 1, which fits a diagonal POVM by minibatch Adam (Kingma and Ba, 2015).
 
-For the gradient g of each batch's ‖P − FΠ‖² + λ‖ΔΠ‖², in epoch ℓ and step t:
+The unknowns are the free parameters Θ, M×N. The softmax of Eq. (8) turns each row of Θ into a row of the POVM Π, which
+then meets the constraints of Eq. (6). Let g be the gradient in Θ of the objective of Eq. (21), ‖P − FΠ‖² + λ‖ΔΠ‖², over
+one batch of rows of the data P, D×N, and of the probe matrix F, D×M. Here Δ takes the differences of neighbouring rows.
+In epoch ℓ and step t, Adam replaces the plain gradient step of Eq. (9) by
 
     m ← β₁ m + (1 − β₁) g,    v ← β₂ v + (1 − β₂) g²,
     Θ ← Θ − γ χ^ℓ (m / (1 − β₁^t)) / (√(v / (1 − β₂^t)) + δ).
 
+The paper writes Π for both Θ and Π, and ε for δ. Its listing advances t once an epoch, whereas here t counts the
+batches, as in PyTorch's Adam.
+
+Two engines take these steps: adam_plain.py through autograd, and adam_compiled.py with the gradient in closed form.
 See "Algorithm 1" in notebooks/algorithm.py.
 """
 
@@ -15,11 +22,12 @@ from ..methods import Adam
 from ..problem.problems import DiagonalProblem, Solution
 from ..support.checks import Array, InputError, require
 
-_LARGEST_DENSIFIED = 2**21  # entries of a sparse F that the fused engine takes as dense: 8 MB, about a cache's size
+# The fused engine makes a sparse F dense if it has at most this many entries. They take 8 MB, about a cache's size.
+_LARGEST_DENSIFIED = 2**21
 
 
 def solve(problem: DiagonalProblem, method: Adam) -> Solution:
-    """Run every start, and return the one of least objective."""
+    """Run Algorithm 1 from every start, and return the solution of least objective. Its POVM is M×N."""
     engine, compile_seconds = _engine(problem, method), 0.0
     if engine == "fused":
         require("numba", "torch")
@@ -40,6 +48,7 @@ def solve(problem: DiagonalProblem, method: Adam) -> Solution:
 
 
 def _engine(problem: DiagonalProblem, method: Adam) -> str:
+    """Return "fused" if the compiled loop can run this problem and the user allows it, and otherwise "autograd"."""
     plain_arithmetic = method.device == "cpu" and method.precision != "mixed" and method.accumulation == 1
     one_piece = not (method.distributed or method.checkpoint)
     dense = not sparse.issparse(problem.matrix) or problem.matrix.shape[0] * problem.shape[0] <= _LARGEST_DENSIFIED
@@ -53,6 +62,10 @@ def _engine(problem: DiagonalProblem, method: Adam) -> str:
 
 
 def _normalise(parameters: Array, normalisation: str) -> Array:
+    """Return the POVM Π, M×N, in float64, from the parameters Θ, M×N. This is the last step of Algorithm 1.
+
+    With "softmax" this is Eq. (8), Π_kn = exp(Θ_kn) / Σ_m exp(Θ_km). With "square" it is Π_kn = Θ_kn² / Σ_m Θ_km².
+    """
     values = parameters.astype(float)
     if not np.isfinite(values).all():
         raise InputError("Adam diverged. Lower its learning_rate.")

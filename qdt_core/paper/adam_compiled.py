@@ -1,7 +1,11 @@
-"""Adam with a closed-form gradient, in one compiled loop. `solver` has the equations of the step.
+"""This engine runs Algorithm 1 in one loop that Numba compiles. The equations of the step are in adam.py.
 
-With G = 2 Fᵀ(FΠ − P) + 2λ ΔᵀΔΠ over a batch, the softmax gives g = Π (G − Σ_n Π G) for its logits.
-Parameters are stored N×M, so that every inner loop runs along M and vectorises.
+Over a batch, the objective of Eq. (21) has the gradient G in Π. The softmax of Eq. (8) turns that into g in Θ:
+
+    G = 2 Fᵀ(FΠ − P) + 2λ ΔᵀΔΠ,    g_kn = Π_kn (G_kn − Σ_m Π_km G_km).
+
+With the "square" normalisation, the first factor Π_kn becomes 2 Θ_kn / Σ_m Θ_km². Θ and Π are stored transposed, N×M,
+so that the inner loops run along M and vectorise. See "Algorithm 1" in notebooks/algorithm.py.
 """
 
 import contextlib
@@ -23,20 +27,25 @@ from ..methods import Adam
 from ..problem.problems import DiagonalProblem
 from ..support.checks import Array
 from ..support.runtime import one_thread, progress
-from .sampling import epoch_order, initial_parameters, without_specks
+from .sampling import epoch_order, flush_to_zero, initial_parameters
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-_compiled = register_jitable(**_OPTIONS)  # as part of the loop that calls it
-_LEAST_EXPONENT = -40  # exp of less is nothing beside the row's largest entry, and its products would be subnormal
+_compiled = register_jitable(**_OPTIONS)  # A function with this decorator is compiled with the loop that calls it.
+# The exponential of less than this is nothing beside the row's largest entry, and its products would be subnormal.
+_LEAST_EXPONENT = -40
 _LOG2_E, _LOG_2 = 1.442695, 0.6931471805599453
-_EXPONENT_BIAS, _MANTISSA_BITS = 127, 23  # of a float32
+_EXPONENT_BIAS, _MANTISSA_BITS = 127, 23  # These describe the bits of a float32.
 # Eight terms give exp to float32's precision within ±(log 2)/2.
 _TAYLOR = tuple(np.float32(1 / math.factorial(order)) for order in range(7, -1, -1))
 
 
 @_compiled
 def _exponentiate(values: Array) -> None:
-    """exp in place, for values ≤ 0. In float32 it is a polynomial times 2ⁿ, which vectorises."""
+    """Replace each entry x ≤ 0 of a vector by exp(x).
+
+    In float32 this uses exp(x) = 2ⁿ exp(r), with r = x − n log 2 and n the integer nearest to x / log 2. A Taylor
+    polynomial gives exp(r), and 2ⁿ is built from its bits, so that the loop vectorises.
+    """
     if values.itemsize == 8:
         for k in range(len(values)):
             values[k] = np.exp(values[k])
@@ -56,7 +65,10 @@ def _exponentiate(values: Array) -> None:
 
 @_compiled
 def _normalise(parameters: Array, softmax: bool, povm: Array, scale: Array) -> None:
-    """Fill `povm`, and `scale` with one over each normalising sum."""
+    """Fill `povm`, N×M, with the softmax of Eq. (8), or with the normalised squares, of `parameters`, N×M.
+
+    `scale` receives the reciprocals of the M normalising sums.
+    """
     outcomes, dim = parameters.shape
     top = parameters[0].copy()
     for n in range(1, outcomes):
@@ -82,19 +94,23 @@ def _epoch(
     state: Array, matrix: Array, targets: Array, order: Array, step: int, batch: int,
     softmax: bool, scaled: bool, smoothing: float, rate: float, beta1: float, beta2: float, epsilon: float,
 ) -> float:  # fmt: skip
-    """Update state = (parameters, first moment, second moment). Returns the sum of the batches' squares."""
+    """Run the inner loop of Algorithm 1 once through the probes, and return the total of the batches' sums of squares.
+
+    Args:
+        state: This holds Θ and Adam's moments m and v, 3×N×M, and is updated in place.
+        matrix, targets: These are F, D×M, and P, D×N.
+        order: The probes are visited in this order, `batch` at a time.
+        step: So many steps were taken before this epoch.
+        softmax: If this is false, the rows of Π are normalised squares.
+        scaled: If this is true, each batch carries only its share of the penalty.
+        smoothing, rate, beta1, beta2, epsilon: These are λ, this epoch's learning rate, β₁, β₂ and δ.
+    """
     parameters, first, second = state[0], state[1], state[2]
     outcomes, dim = parameters.shape
     real = parameters.dtype.type
     povm, gradient = np.empty_like(parameters), np.empty_like(parameters)
     scale, mean = np.empty(dim, parameters.dtype), np.empty(dim, parameters.dtype)
-    keep1, keep2, take1, take2, floor = (
-        real(beta1),
-        real(beta2),
-        real(1 - beta1),
-        real(1 - beta2),
-        real(epsilon),
-    )
+    keep1, keep2, take1, take2, floor = real(beta1), real(beta2), real(1 - beta1), real(1 - beta2), real(epsilon)
     total = 0.0
     for start in range(0, len(order), batch):
         rows = order[start : start + batch]
@@ -103,7 +119,7 @@ def _epoch(
             source = matrix[rows[i]]
             for k in range(dim):
                 probes[i, k] = source[k]
-        # The gradient in Π: first of the squares, then of the penalty.
+        # Find the gradient G in Π, first of the squares and then of the penalty.
         _normalise(parameters, softmax, povm, scale)
         residual = np.dot(povm, probes.T)
         for n in range(outcomes):
@@ -123,11 +139,11 @@ def _epoch(
                     up[k] += weight * (upper[k] - lower[k])
             for k in range(dim):
                 mean[k] += gradient[n, k] * povm[n, k]
-        # Through the normalisation to the parameters, and Adam's step.
+        # Turn G into the gradient g in Θ by the chain rule, and take Adam's step.
         step += 1
         length, unbias = real(rate / (1 - beta1**step)), real((1 - beta2**step) ** -0.5)
         for n in range(outcomes):
-            if not softmax:  # `povm` becomes the factor that the chain rule needs
+            if not softmax:  # Here `povm` is overwritten by the factor that the chain rule needs.
                 for k in range(dim):
                     povm[n, k] = real(2) * parameters[n, k] * scale[k]
             for k in range(dim):
@@ -141,13 +157,15 @@ def _epoch(
 
 @functools.cache
 def _loop(cache: bool) -> Callable[..., float]:
+    """Return `_epoch` as a Numba function, which compiles at its first call. `cache` keeps the result on disk."""
     return numba.njit(cache=cache, nogil=True, **_OPTIONS)(_epoch)
 
 
-def _ready(*empty_epoch: Any) -> Callable[..., float]:
-    """The loop, compiled for arguments like these. The cache on disk only saves time, so do without it if need be.
+def _compile(*empty_epoch: Array | float) -> Callable[..., float]:
+    """Return `_epoch`, compiled by a call with `empty_epoch`, which are the arguments of an epoch without probes.
 
-    Numba raises RuntimeError if it has no folder to write to, and the other two if the disk is full or a file is cut.
+    The cache on disk only saves time, so we do without it if it fails. Numba raises RuntimeError if it has no folder to
+    write to, and OSError or EOFError if the disk is full or a file is cut short.
     """
     with contextlib.suppress(RuntimeError, OSError, EOFError):
         _loop(cache=True)(*empty_epoch)
@@ -157,32 +175,32 @@ def _ready(*empty_epoch: Any) -> Callable[..., float]:
 
 
 def run(problem: DiagonalProblem, method: Adam) -> tuple[list[Array], Array, float]:
-    """Each start's parameters and losses by epoch, and the seconds spent compiling or loading the loop."""
+    """Run Algorithm 1 from every start, in parallel threads.
+
+    The results are each start's parameters Θ, M×N, the sums of squares, starts × epochs, and the seconds spent on
+    compiling or loading the loop.
+    """
     dense = problem.matrix.toarray() if sparse.issparse(problem.matrix) else problem.matrix
     matrix, targets = (
-        np.ascontiguousarray(without_specks(array), method.precision) for array in (dense, problem.loss.frequencies)
+        np.ascontiguousarray(flush_to_zero(array), method.precision) for array in (dense, problem.loss.frequencies)
     )
     batch, count = int(method.batch_size), len(matrix)
-    fixed = (
-        batch,
-        method.normalisation == "softmax",
-        method.batch_penalty == "scaled",
-        float(problem.smoothing),
-    )
+    fixed = batch, method.normalisation == "softmax", method.batch_penalty == "scaled", float(problem.smoothing)
     moments = float(method.betas[0]), float(method.betas[1]), float(method.epsilon)
     began = time.perf_counter()
-    one_epoch = _ready(np.zeros((3, 1, 1), matrix.dtype), matrix, targets, np.arange(0), 0, *fixed, 0.0, *moments)
+    one_epoch = _compile(np.zeros((3, 1, 1), matrix.dtype), matrix, targets, np.arange(0), 0, *fixed, 0.0, *moments)
     compile_seconds = time.perf_counter() - began
     histories, stop = np.zeros((method.starts, method.epochs)), Event()
 
     def descend(start: int) -> Array:
+        """Run the epochs of one start, fill its row of `histories`, and return its parameters Θ, M×N."""
         seed = method.seed + start
         state = np.zeros((3, *problem.shape[::-1]), matrix.dtype)
         state[0] = initial_parameters(seed, problem.shape, method.start).T
         for epoch in progress(range(method.epochs), "Adam") if method.starts == 1 else range(method.epochs):
             if stop.is_set():
                 break
-            order, step = epoch_order(seed, epoch, count), epoch * -(-count // batch)
+            order, step = epoch_order(seed, epoch, count), epoch * math.ceil(count / batch)
             rate = float(method.learning_rate * method.decay**epoch)
             histories[start, epoch] = one_epoch(state, matrix, targets, order, step, *fixed, rate, *moments)
         return state[0].T

@@ -1,6 +1,7 @@
-"""Adam through PyTorch's autograd: on any device, with sparse F, and across processes. `solver` has the equations."""
+"""This engine runs Algorithm 1 through PyTorch's autograd. The equations of the step are in adam.py.
 
-from typing import Any
+It works on any device, with a dense or sparse F, and across processes. Read `run` first, and then `_backward`.
+"""
 
 import numpy as np
 import torch
@@ -13,15 +14,26 @@ from ..support.runtime import progress
 from .hardware import devices
 from .hardware.checkpoint import Checkpoint
 from .hardware.processes import process_group, sum_over_processes
-from .sampling import epoch_order, initial_parameters, without_specks
+from .sampling import epoch_order, flush_to_zero, initial_parameters
 
 
 def _dtype(method: Adam) -> torch.dtype:
+    """Return the type of the parameters, which is float32 in mixed precision too."""
     return torch.float64 if method.precision == "float64" else torch.float32
 
 
-class _Share:
-    """The probes that one process holds: every `size`-th, from `rank` on."""
+class _Shard:
+    """A shard holds one process's rows of F and P: every `size`-th, from `rank` on. A lone process holds them all.
+
+    Attributes:
+        rank: This is the number of this process, from 0.
+        size: This is the number of processes.
+        device: The tensors live on this device.
+        dtype: This is the type of the tensors.
+        product_dtype: FΠ is computed in this type. Mixed precision makes it bfloat16, if the device allows that.
+        matrix: These are the rows of F. If they are sparse, they stay a SciPy array until a batch is taken.
+        targets: These are the rows of P.
+    """
 
     def __init__(self, problem: DiagonalProblem, method: Adam, device: torch.device, rank: int, size: int) -> None:
         self.rank, self.size, self.device = rank, size, device
@@ -34,10 +46,11 @@ class _Share:
         if method.precision == "mixed" and (not is_sparse or devices.multiplies_sparse(device, torch.bfloat16)):
             self.product_dtype = torch.bfloat16
         matrix = problem.matrix[rank::size] if size > 1 else problem.matrix
-        self.matrix: Any = matrix if is_sparse else self.tensor(without_specks(matrix))
-        self.targets = self.tensor(without_specks(problem.loss.frequencies[rank::size]))
+        self.matrix: Matrix = matrix if is_sparse else self.tensor(flush_to_zero(matrix))
+        self.targets = self.tensor(flush_to_zero(problem.loss.frequencies[rank::size]))
 
     def tensor(self, array: Matrix) -> torch.Tensor:
+        """Return an array as a tensor of this shard's type, on its device. A sparse array stays sparse."""
         if not sparse.issparse(array):
             return torch.tensor(array, dtype=self.dtype, device=self.device)
         entries = array.tocoo()
@@ -47,7 +60,7 @@ class _Share:
         )
 
     def squares(self, povm: torch.Tensor, rows: Array) -> torch.Tensor:
-        """The sum of squares over those of `rows` that this process holds."""
+        """Return ‖P − FΠ‖² of Eq. (6) for an M×N `povm`, over those of the probes `rows` that this shard holds."""
         if self.size > 1:
             rows = rows[rows % self.size == self.rank] // self.size
         index = torch.from_numpy(rows)
@@ -58,29 +71,32 @@ class _Share:
 
 
 def run(problem: DiagonalProblem, method: Adam) -> tuple[list[Array], Array]:
-    """Each start's parameters, and its sums of squares by epoch."""
+    """Run the loops of Algorithm 1, and return each start's parameters Θ, M×N, and the history, starts × epochs.
+
+    An entry of the history is the total of one epoch's sums of squares, without the penalty.
+    """
     name = devices.own_gpu(method.device) if method.distributed else method.device
     device = devices.device(name, _dtype(method), f"Adam with precision={method.precision!r}")
     with process_group(method.distributed, device, method.timeout) as (rank, size):
-        share = _Share(problem, method, device, rank, size)
+        shard = _Shard(problem, method, device, rank, size)
         seeds = range(method.seed, method.seed + method.starts)
-        starts = [
-            share.tensor(initial_parameters(seed, problem.shape, method.start)).requires_grad_() for seed in seeds
-        ]
+        initial = (initial_parameters(seed, problem.shape, method.start) for seed in seeds)
+        starts = [shard.tensor(array).requires_grad_() for array in initial]
         optimiser = torch.optim.Adam(starts, betas=method.betas, eps=method.epsilon)
-        steps = None if problem.penalty == "first" else share.tensor(problem.differences)
+        differences = None if problem.penalty == "first" else shard.tensor(problem.differences)
         checkpoint = Checkpoint(problem, method, optimiser)
         history, count = checkpoint.restore(), problem.matrix.shape[0]
         for epoch in progress(range(len(history), method.epochs), "Adam"):
             optimiser.param_groups[0]["lr"] = method.learning_rate * method.decay**epoch
             orders = [epoch_order(seed, epoch, count) for seed in seeds]
-            totals = torch.zeros(method.starts, dtype=share.dtype, device=share.device)
+            totals = torch.zeros(method.starts, dtype=shard.dtype, device=shard.device)
             for first in range(0, count, method.batch_size):
                 optimiser.zero_grad()
                 for index, (parameters, order) in enumerate(zip(starts, orders, strict=True)):
                     rows = order[first : first + method.batch_size]
                     weight = problem.smoothing * (len(rows) / count if method.batch_penalty == "scaled" else 1)
-                    totals[index] += _backward(parameters, share, rows, weight if rank == 0 else 0, steps, method)
+                    # The processes' gradients are summed, so only the first process adds the penalty.
+                    totals[index] += _backward(parameters, shard, rows, weight if rank == 0 else 0, differences, method)
                 optimiser.step()
             if size > 1:
                 sum_over_processes(totals)
@@ -91,26 +107,25 @@ def run(problem: DiagonalProblem, method: Adam) -> tuple[list[Array], Array]:
 
 
 def _backward(
-    parameters: torch.Tensor,
-    share: _Share,
-    rows: Array,
-    weight: float,
-    steps: torch.Tensor | None,
-    method: Adam,
+    parameters: torch.Tensor, shard: _Shard, rows: Array, weight: float, differences: torch.Tensor | None, method: Adam
 ) -> torch.Tensor:
-    """Leave one batch's gradient in `parameters.grad`, and return its sum of squares."""
-    total: Any = 0
-    for piece in np.array_split(rows, method.accumulation) if method.accumulation > 1 else [rows]:
+    """Add the gradient of Eq. (21) over the probes `rows` to `parameters.grad`, and return their sum of squares.
+
+    The objective is ‖P − FΠ‖² + `weight` ‖ΔΠ‖². Δ is `differences`, or the paper's first differences if that is None.
+    If the gradient is accumulated over several pieces of the batch, only the first piece carries the penalty.
+    """
+    total = parameters.new_zeros(())
+    for piece in np.array_split(rows, method.accumulation):
         if method.normalisation == "softmax":
             povm = torch.softmax(parameters, dim=1)
         else:
             povm = parameters.square() / parameters.square().sum(dim=1, keepdim=True)
-        loss = share.squares(povm, piece)
-        total = total + loss.detach()
+        loss = shard.squares(povm, piece)
+        total += loss.detach()
         if weight:
-            loss = loss + weight * (povm.diff(dim=0) if steps is None else steps @ povm).square().sum()
+            loss = loss + weight * (povm.diff(dim=0) if differences is None else differences @ povm).square().sum()
             weight = 0
         loss.backward()
-    if share.size > 1 and parameters.grad is not None:
+    if shard.size > 1 and parameters.grad is not None:
         sum_over_processes(parameters.grad)
     return total

@@ -1,4 +1,8 @@
-"""The paper's baseline: hand the convex problem to a general solver through CVXPY."""
+"""This is the paper's baseline, which hands the convex problem to a general solver through CVXPY.
+
+`_pose_diagonal` states Eqs. (6) and (21), and `_pose_full` states Eq. (4). The rest chooses a solver and runs it.
+See "Undoing the blur" in notebooks/algorithm.py.
+"""
 
 import functools
 import warnings
@@ -15,9 +19,10 @@ from ..problem.problems import DiagonalProblem, FullProblem, Problem, Solution
 from ..support.checks import InputError
 from ..support.hermitian import normalise, pack, positive_part
 
-_NUMERICAL_RANK = 1e-12  # of the largest singular value of F. Smaller ones change the objective by less than rounding
+# Singular values of F below this share of the largest are dropped, as they change the objective by less than rounding.
+_NUMERICAL_RANK = 1e-12
 _NOT_INSTALLED = "it is not installed (in a clone of qdt_core, run: pip install '.[mosek]')"
-_DIGITS = 15  # rounding to these turns the specks in a product state into the zeros that they stand for
+_DIGITS = 15  # Rounding to so many decimals turns the rounding errors in a product state back into exact zeros.
 # These are the options through which CVXPY passes a tolerance on to each solver.
 _TOLERANCE_OPTIONS = {
     "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
@@ -27,7 +32,7 @@ _TOLERANCE_OPTIONS = {
 
 
 def _failures(solver: str) -> tuple[type[Exception], ...]:
-    """What a solver raises when it fails. CVXPY lets MOSEK's own exceptions through."""
+    """Return the exceptions that a solver raises when it fails. CVXPY lets MOSEK's own exceptions through."""
     if solver != "MOSEK":
         return (cvxpy.SolverError,)
     import mosek
@@ -36,7 +41,12 @@ def _failures(solver: str) -> tuple[type[Exception], ...]:
 
 
 class Fault(NamedTuple):
-    """This says why MOSEK cannot be used, and whether someone seems to have set it up, with a licence file."""
+    """A fault says why MOSEK cannot be used.
+
+    Attributes:
+        reason: This is the cause, as a clause for a message.
+        was_set_up: This is true if someone seems to have set MOSEK up, with a licence file.
+    """
 
     reason: str
     was_set_up: bool
@@ -44,7 +54,10 @@ class Fault(NamedTuple):
 
 @functools.cache
 def mosek_fault() -> Fault | None:
-    """Why MOSEK cannot be used, in its own words. CVXPY lists it whenever it is installed, so only a solve can tell."""
+    """Return the reason why MOSEK cannot be used, in its own words if it is installed, or None if it works.
+
+    CVXPY lists MOSEK whenever it is installed, with or without a licence, so only a trial solve can tell.
+    """
     if "MOSEK" not in cvxpy.installed_solvers():
         return Fault(_NOT_INSTALLED, was_set_up=False)
     import mosek
@@ -58,14 +71,15 @@ def mosek_fault() -> Fault | None:
 
 
 def _one_line(error: Exception) -> str:
+    """Return an error's message on one line and without its full stop, to be quoted in another message."""
     return " ".join(str(error).split()).rstrip(".")
 
 
 def _choose_solver(problem: Problem, method: Cvxpy) -> tuple[str, tuple[str, ...]]:
-    """The solver's name, and a note if MOSEK was passed over although someone seems to have set it up."""
-    named = method.solver.upper() if method.solver else None
-    if named not in (None, "MOSEK"):
-        return str(named), ()
+    """Return the solver's name, and a note if MOSEK was passed over although someone seems to have set it up."""
+    named = (method.solver or "").upper()
+    if named and named != "MOSEK":
+        return named, ()
     free = "CLARABEL" if isinstance(problem, DiagonalProblem) else "SCS"
     if (fault := mosek_fault()) is None:
         return "MOSEK", ()
@@ -77,12 +91,15 @@ def _choose_solver(problem: Problem, method: Cvxpy) -> tuple[str, tuple[str, ...
 
 
 def solve(problem: Problem, method: Cvxpy) -> Solution:
-    """A general solver meets the constraints only to its tolerance, so its answer is moved onto them."""
+    """Solve the convex problem for a diagonal POVM, M×N, or a full one, N×M×M.
+
+    A general solver meets the constraints of Eqs. (1) and (2) only to its tolerance, so its answer is moved onto them.
+    """
     solver, notes = _choose_solver(problem, method)
     if isinstance(problem, DiagonalProblem):
         unknown, posed = _pose_diagonal(problem, method.compress, solver)
         iterations = _run(posed, solver, method.tolerance)
-        povm = np.maximum(unknown.value, 0)
+        povm = np.maximum(np.asarray(unknown.value), 0)
         povm /= povm.sum(axis=1, keepdims=True)
     else:
         elements, posed = _pose_full(problem)
@@ -91,10 +108,11 @@ def solve(problem: Problem, method: Cvxpy) -> Solution:
     return Solution(povm, *problem.certify(povm), iterations, solver, notes=notes)
 
 
-def _run(posed: Any, solver: str, tolerance: float | None) -> int:
+def _run(posed: cvxpy.Problem, solver: str, tolerance: float | None) -> int:
+    """Solve a posed problem, which leaves the answer in its variables, and return the number of iterations."""
     options = {} if tolerance is None else dict.fromkeys(_TOLERANCE_OPTIONS[solver], tolerance)
     try:
-        with warnings.catch_warnings():  # the certificate judges the accuracy
+        with warnings.catch_warnings():  # The certificate judges the accuracy, so this warning is not needed.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             posed.solve(solver=solver, **options)
     except _failures(solver) as error:
@@ -104,28 +122,37 @@ def _run(posed: Any, solver: str, tolerance: float | None) -> int:
     return int(posed.solver_stats.num_iters or 0)
 
 
-def _loss(loss: Loss, predicted: Any) -> Any:
-    """The loss, up to a constant."""
+def _loss(loss: Loss, predicted: cvxpy.Expression) -> cvxpy.Expression:
+    """Return the loss of the `predicted` probabilities q, D×N, up to a constant.
+
+    It is the paper's ‖P − q‖², or for a likelihood −Σ w_i P_in log q_in, in which w_i weights probe i by its shots.
+    """
     if isinstance(loss, Likelihood):
         return -loss.mass[loss.seen] @ cvxpy.log(predicted[np.nonzero(loss.seen)])
     return cvxpy.sum_squares(loss.frequencies - predicted)
 
 
-def _pose_diagonal(problem: DiagonalProblem, compress: bool, solver: str) -> tuple[Any, Any]:
-    """With F = U S Vᵀ, the squares are ‖UᵀP − S VᵀΠ‖² plus a constant. `compress` keeps only the rows that count.
+def _pose_diagonal(problem: DiagonalProblem, compress: bool, solver: str) -> tuple[cvxpy.Variable, cvxpy.Problem]:
+    """Return the variable Π, M×N, and the problem of Eq. (21), which is Eq. (6) if λ = 0:
 
-    Clarabel eliminates the equations with the fewest unknowns first. If those are the sum rules, all outcomes become
-    coupled, and it factors one dense matrix of size MN. So `compress` then also mixes the sum rules by an orthogonal
-    matrix. They mean the same, but come last, and the outcomes are factored apart.
+        minimise ‖P − FΠ‖² + λ‖ΔΠ‖²    subject to    Π_kn ≥ 0,    Σ_n Π_kn = 1.
+
+    With the singular value decomposition F = U S Vᵀ, the squares are ‖UᵀP − S VᵀΠ‖² plus a constant. For that loss and
+    a dense F, `compress` uses this form, and keeps only the rows whose singular values are not negligible.
+
+    For Clarabel, if more rows are kept than there are outcomes, `compress` also mixes the M sum rules by an orthogonal
+    matrix, which leaves their meaning the same. The explanation of why this helps is our inference, and not a statement
+    by Clarabel's authors. Clarabel seems to eliminate the equations with the fewest unknowns first. If those are the
+    sum rules, all outcomes become coupled, and it factors one dense matrix of size MN. The mixed rules have more
+    unknowns, so they would come last, and the outcomes would be factored apart.
     """
     povm, matrix = cvxpy.Variable(problem.shape, nonneg=True), problem.matrix
     (dim, outcomes), excess = problem.shape, cvxpy.sum(povm, axis=1) - 1
     if compress and not isinstance(problem.loss, Likelihood) and not sparse.issparse(matrix):
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         kept = values > _NUMERICAL_RANK * values[0]
-        objective = cvxpy.sum_squares(
-            left[:, kept].T @ problem.loss.frequencies - (values[:, None] * right)[kept] @ povm
-        )
+        targets = left[:, kept].T @ problem.loss.frequencies
+        objective = cvxpy.sum_squares(targets - (values[:, None] * right)[kept] @ povm)
         if solver == "CLARABEL" and outcomes < kept.sum():
             excess = fft.dct(np.eye(dim), type=4, norm="ortho") @ excess
     else:
@@ -135,11 +162,17 @@ def _pose_diagonal(problem: DiagonalProblem, compress: bool, solver: str) -> tup
     return povm, cvxpy.Problem(cvxpy.Minimize(objective), [excess == 0])
 
 
-def _pose_full(problem: FullProblem) -> tuple[list[Any], Any]:
+def _pose_full(problem: FullProblem) -> tuple[list[cvxpy.Variable], cvxpy.Problem]:
+    """Return the N variables E_n, each M×M, and the semidefinite program of Eq. (4):
+
+        minimise Σ_in (P_in − Tr[ρ_i E_n])²    subject to    E_n ⪰ 0,    Σ_n E_n = I.
+
+    Each Hermitian matrix is packed into the M² real numbers Re E + Im E, so that the traces are one matrix product.
+    """
     dim, outcomes = problem.shape
     elements = [cvxpy.Variable((dim, dim), hermitian=True) for _ in range(outcomes)]
     packed = cvxpy.vstack([cvxpy.vec(cvxpy.real(each) + cvxpy.imag(each), order="C") for each in elements])
-    if isinstance(problem.probes, ProductProbes):  # these states are mostly zeros; a fair baseline uses that
+    if isinstance(problem.probes, ProductProbes):  # These states are mostly zeros, and a fair baseline uses that.
         kets = (problem.probes.roots(np.array([row]))[0, 0] for row in range(len(problem.probes)))
         design = sparse.vstack([sparse.csr_array(pack(np.outer(ket, ket.conj())).round(_DIGITS)[None]) for ket in kets])
     else:

@@ -1,22 +1,27 @@
-"""The numbers that both engines start from, so that they take the same steps."""
+"""These functions give both engines of Adam the same start, data and batches, so that they take the same steps."""
 
 import numpy as np
 
 from ..support.checks import Array
 
-_SMALLEST = 1e-18  # products of smaller entries would be subnormal in float32, which is slow on many processors
+# Products of smaller probabilities than this can be subnormal in float32, which is slow on many processors.
+_SMALLEST = 1e-18
 
 
 def initial_parameters(seed: int, shape: tuple[int, int], start: str = "normal") -> Array:
-    """The logits Θ, M×N."""
+    """Return the first parameters Θ, M×N. They are standard normal if `start` is "normal", else uniform on [0, 1)."""
     random = np.random.default_rng(seed)
     return random.standard_normal(shape) if start == "normal" else random.random(shape)
 
 
-def without_specks(probabilities: Array) -> Array:
+def flush_to_zero(probabilities: Array) -> Array:
+    """Return a copy of the probabilities in which the negligible ones are exactly zero."""
     return np.where(probabilities > _SMALLEST, probabilities, 0)
 
 
 def epoch_order(seed: int, epoch: int, probes: int) -> Array:
-    """The order of the probes in one epoch. It depends on no other state, so runs resume and share exactly."""
+    """Return the order in which one epoch visits the probes, as a permutation of 0, …, D − 1.
+
+    It depends on the arguments alone, so a resumed run and every process of a distributed run get the same batches.
+    """
     return np.random.default_rng([seed, epoch + 1]).permutation(probes)

@@ -1,6 +1,8 @@
-"""The paper's extension: E_n = W_n†W_n, with the stacked W_n moved on the Stiefel manifold by Cayley steps.
+"""This is the paper's extension to full POVMs, by gradient descent on the Stiefel manifold.
 
-W has M columns and as many rows as the ranks sum to. See "The Stiefel step" in notebooks/phase_sensitive.py.
+Each element is E_n = W_n†W_n, Eq. (23), and so is positive. The factors are stacked into one matrix W, Eq. (24), which
+has M columns and as many rows R as the ranks sum to. The elements sum to the identity exactly when W†W = I, Eq. (25),
+and such matrices form the Stiefel manifold. See "The Stiefel step" in notebooks/phase_sensitive.py.
 """
 
 import numpy as np
@@ -16,13 +18,21 @@ from ..support.runtime import progress
 from .hardware import devices
 from .sampling import epoch_order
 
-_PIECE = 4096  # probes evaluated at once, which bounds the work space
-_FINAL_RATE = 0.01  # of the first learning rate. The steps are normalised, so only its fall lets them settle
-_EPOCHS_PER_CORRECTION = 50  # rounding takes W off the manifold by about 1e-15 a step
+_PIECE = 4096  # At most this many probes are evaluated at once, which bounds the work space.
+# By default, the learning rate falls to this share of its first value. The gradient is normalised, so only that fall
+# lets the descent converge.
+_FINAL_RATE = 0.01
+_EPOCHS_PER_CORRECTION = 50  # Rounding takes W off the manifold by only about 1e-15 a step, so this is often enough.
 
 
 def cayley_step(point: torch.Tensor, gradient: torch.Tensor, rate: float) -> torch.Tensor:
-    """W − γ U (I + γ V†U/2)⁻¹ V†W, with U = [G, W], V = [W, −G] and G of unit norm. The system is 2M×2M."""
+    """Return the point W, R×M, after one step of size γ = `rate` along the manifold. This is Eqs. (26) to (28):
+
+        W − γ U (I + γ V†U/2)⁻¹ V†W,    U = [G, W],    V = [W, −G].
+
+    G is the `gradient`, R×M, scaled to a Frobenius norm of 1. The paper calls U and V by the letters A and B. The step
+    is a Cayley transform (Wen and Yin, 2013), so it keeps W†W = I, and its linear system is only 2M×2M.
+    """
     direction = gradient / torch.linalg.norm(gradient).clamp_min(TINY)
     left, right = torch.hstack([direction, point]), torch.hstack([point, -direction])
     system = torch.eye(left.shape[1], dtype=point.dtype, device=point.device) + rate / 2 * right.mH @ left
@@ -30,6 +40,7 @@ def cayley_step(point: torch.Tensor, gradient: torch.Tensor, rate: float) -> tor
 
 
 def _ranks(method: Stiefel, dim: int, outcomes: int) -> Array:
+    """Return the number of rows of each of the N factors W_n, or refuse ranks that no POVM can have."""
     given = np.atleast_1d(dim if method.rank is None else method.rank).tolist()
     if len(given) not in (1, outcomes):
         raise InputError(f"rank must be one number, or one for each of the {outcomes} outcomes.")
@@ -43,22 +54,28 @@ def _ranks(method: Stiefel, dim: int, outcomes: int) -> Array:
 
 
 def solve(problem: FullProblem, method: Stiefel) -> Solution:
+    """Fit a full POVM, N×M×M, by Cayley steps from a random point of the manifold.
+
+    The loss is the sum of squares of Eq. (4), unless the problem has a likelihood in its place.
+    """
     (dim, outcomes), count, loss = problem.shape, len(problem.probes), problem.loss
     ranks, device = _ranks(method, dim, outcomes), devices.device(method.device, torch.complex128, "Stiefel")
     real, imaginary = np.random.default_rng([method.seed, 0, 1]).normal(size=(2, ranks.sum(), dim))
     point = torch.tensor(np.linalg.qr(real + 1j * imaginary)[0], device=device)
     owner = torch.tensor(np.repeat(np.arange(outcomes), ranks), device=device)
     roots = torch.tensor(problem.probes.roots(np.arange(count)), device=device)
-    likelihood = isinstance(loss, Likelihood)
     targets = torch.tensor(loss.mass if isinstance(loss, Likelihood) else loss.frequencies, device=device)
 
     def evaluate(rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """The loss on some probes and its gradient in W, from the amplitudes W ψ alone."""
+        """Return the loss on the probes `rows`, and its gradient in the complex conjugate of W, R×M.
+
+        Each probe is ρ = Σ |ψ⟩⟨ψ| over its kets, so Tr[ρ E_n] = Σ ‖W_n ψ‖², and the elements E_n are never formed.
+        """
         kets, wanted = roots[rows], targets[rows]
         amplitudes = kets @ point.T
         weights = (amplitudes.real.square() + amplitudes.imag.square()).sum(dim=1)
         predicted = torch.zeros_like(wanted).index_add_(1, owner, weights).clamp_min(LEAST_PROBABILITY)
-        if likelihood:
+        if isinstance(loss, Likelihood):
             expected = wanted.sum(dim=1, keepdim=True) * predicted
             value = (torch.xlogy(wanted, wanted / expected) - wanted + expected).sum()
             slope = (expected - wanted) / predicted
@@ -77,7 +94,7 @@ def solve(problem: FullProblem, method: Stiefel) -> Solution:
                 history[epoch] += float(value)
                 gradient += part
             point = cayley_step(point, gradient, method.learning_rate * decay**epoch)
-        if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # one Newton step towards W†W = I keeps rounding from adding up
+        if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # A Newton step towards W†W = I keeps rounding from adding up.
             point = 1.5 * point - 0.5 * point @ (point.mH @ point)
     factors = np.split(point.cpu().numpy(), np.cumsum(ranks)[:-1])
     povm = hermitian_part(np.array([dagger(factor) @ factor for factor in factors]))

@@ -1,4 +1,4 @@
-"""Save and restore an Adam run between epochs, as plain arrays."""
+"""This module saves and restores a run of Adam between epochs, as plain arrays."""
 
 import os
 import zipfile
@@ -12,24 +12,31 @@ from ...support.atomic import check_writable, write_npz
 from ...support.checks import InputError
 from ...support.fingerprint import fingerprint
 
-_PATH_SETTINGS = "learning_rate decay betas epsilon batch_size normalisation batch_penalty starts seed precision"
+# These settings decide Adam's steps, so a run resumes only if they are unchanged.
+_STEP_SETTINGS = "learning_rate decay betas epsilon batch_size normalisation batch_penalty starts seed precision"
 
 
 class Checkpoint:
+    """A checkpoint keeps a run's parameters, moments and history in one .npz file. Without a path, it does nothing.
+
+    Attributes:
+        path: This is the file, or None.
+        epochs: The run is to end after so many epochs.
+        optimiser: This holds the parameters and the moments.
+        identity: This is a fingerprint of the data and the settings, by which another run's file is refused.
+    """
+
     def __init__(self, problem: DiagonalProblem, method: Adam, optimiser: torch.optim.Adam) -> None:
         self.path, self.epochs, self.optimiser = method.checkpoint, method.epochs, optimiser
         if self.path:
             check_writable(self.path)
-            settings = [
-                problem.smoothing,
-                problem.penalty,
-                *(getattr(method, name) for name in _PATH_SETTINGS.split()),
-            ]
-            if method.start != "normal":  # left out by default, so that checkpoints of release 1.0.0 resume
+            settings = [problem.smoothing, problem.penalty, *(getattr(method, name) for name in _STEP_SETTINGS.split())]
+            if method.start != "normal":  # The default is left out, so that checkpoints of release 1.0.0 resume.
                 settings.append(method.start)
             self.identity = fingerprint(problem.matrix, problem.loss.frequencies, np.array(repr(settings)))
 
     def save(self, history: list[list[float]]) -> None:
+        """Write the optimiser's state and the sums of squares so far, epochs × starts."""
         if not self.path:
             return
         arrays = {"identity": np.array(self.identity), "history": np.array(history)}
@@ -39,7 +46,7 @@ class Checkpoint:
         write_npz(self.path, arrays)
 
     def restore(self) -> list[list[float]]:
-        """Load the parameters and moments, and return the losses of the epochs already run."""
+        """Load the parameters and moments, and return the sums of squares so far, epochs × starts."""
         if not self.path or not os.path.exists(self.path):
             return []
         try:

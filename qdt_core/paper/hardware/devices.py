@@ -1,4 +1,4 @@
-"""PyTorch's devices differ in what they can do. Ask with a tiny operation, before the work begins."""
+"""PyTorch's devices differ in what they can do. These functions try a tiny operation before the work begins."""
 
 import os
 
@@ -6,12 +6,15 @@ import torch
 
 from ...support.checks import InputError
 
-# What PyTorch raises for an unknown device, a build without it, a missing type, and a missing kernel.
+# PyTorch raises these for an unknown device, a build without it, a missing type, and a missing kernel.
 _REFUSALS = (RuntimeError, AssertionError, ImportError, TypeError)
 
 
 def device(name: str, dtype: torch.dtype, user: str) -> torch.device:
-    """The named device, if it has this type. Apple's MPS, for one, has neither float64 nor complex128."""
+    """Return the named device, or refuse it if it cannot compute in `dtype`. The refusal names the method `user`.
+
+    Apple's MPS, for one, has neither float64 nor complex128.
+    """
     try:
         found = torch.empty(0, device=name).device
     except _REFUSALS as error:
@@ -28,7 +31,10 @@ def device(name: str, dtype: torch.dtype, user: str) -> torch.device:
 
 
 def multiplies_sparse(where: torch.device, dtype: torch.dtype) -> bool:
-    """Whether a sparse matrix times a dense one works there, with its gradient. On CUDA it does not in bfloat16."""
+    """Return whether the device can multiply a sparse matrix by a dense one in `dtype`, and find the gradient.
+
+    CUDA, for one, cannot do so in bfloat16.
+    """
     try:
         dense = torch.ones(1, 1, dtype=dtype, device=where, requires_grad=True)
         (dense.detach().to_sparse() @ dense).sum().backward()
@@ -38,7 +44,10 @@ def multiplies_sparse(where: torch.device, dtype: torch.dtype) -> bool:
 
 
 def own_gpu(name: str) -> str:
-    """Plain "cuda" is GPU 0 in every process, which NCCL refuses. Give each the one of its rank on this machine."""
+    """Return the name of the device for this process, in which plain "cuda" becomes the GPU of its local rank.
+
+    Plain "cuda" would be GPU 0 in every process, which NCCL, the library that connects the GPUs, refuses.
+    """
     if name != "cuda" or "LOCAL_RANK" not in os.environ or not torch.cuda.is_available():
         return name
     rank, count = int(os.environ["LOCAL_RANK"]), torch.cuda.device_count()
@@ -48,4 +57,5 @@ def own_gpu(name: str) -> str:
 
 
 def _first_line(error: Exception) -> str:
+    """Return the first line of an error's message."""
     return str(error).partition("\n")[0]

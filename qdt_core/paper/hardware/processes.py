@@ -1,4 +1,4 @@
-"""Adam on several processes: join them, and sum over them."""
+"""These functions let Adam run on several processes, by joining them in a group and summing over them."""
 
 import contextlib
 import datetime
@@ -13,7 +13,10 @@ from ...support.checks import InputError
 
 @contextlib.contextmanager
 def process_group(wanted: bool, where: torch.device, timeout: float) -> Iterator[tuple[int, int]]:
-    """Yield this process's rank and the number of processes, joining the group that torchrun set up."""
+    """Yield this process's rank and the number of processes, which are 0 and 1 if no group is `wanted`.
+
+    If the caller has not joined the group that torchrun set up, this joins it, and leaves it again at the end.
+    """
     ours = wanted and not distributed.is_initialized()
     if ours:
         if "RANK" not in os.environ:
@@ -32,8 +35,9 @@ def process_group(wanted: bool, where: torch.device, timeout: float) -> Iterator
 
 
 def sum_over_processes(tensor: torch.Tensor) -> None:
+    """Replace a tensor, in place, by its sum over all the processes."""
     try:
-        distributed.all_reduce(tensor, async_op=True).wait()  # NCCL checks the timeout only in an explicit wait
+        distributed.all_reduce(tensor, async_op=True).wait()  # NCCL checks the timeout only in an explicit wait.
     except RuntimeError as error:
         raise RuntimeError(
             "Another process of this run stopped answering, or could not be reached. Start the run again; with a "
