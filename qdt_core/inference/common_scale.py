@@ -1,4 +1,7 @@
-"""An error that all probes' means share. No fit can see it, since another efficiency explains the same counts."""
+"""This module allows for a relative error that the means of all probes share.
+
+No fit can see it, since another efficiency explains the same counts. See "Does the model fit?" in book/error_bars.md.
+"""
 
 from dataclasses import replace
 
@@ -8,12 +11,12 @@ from ..problem.result import Analysis, Estimate
 from ..support.checks import InputError, check_number
 from .intervals import Z
 
-_PER_PHOTON = {"efficiency": 1, "counts_per_photon": np.inf}  # the figures that it scales, with their upper limits
-_LARGEST = 0.4  # at 1.96 times this, the true means could be a fifth of those stated. More is no calibration
+_PER_PHOTON = {"efficiency": 1, "counts_per_photon": np.inf}  # The error scales these figures, up to these limits.
+_LARGEST = 0.4  # At 1.96 times this, the true means could be a fifth of those stated. More is no calibration.
 
 
 def checked(scale_sigma: float | str | None) -> float:
-    """The relative standard deviation, from a share such as 0.03 or "3%"."""
+    """Return the relative standard deviation as a number, from a share such as 0.03 or "3%"."""
     try:
         is_percent = isinstance(scale_sigma, str) and scale_sigma.endswith("%")
         share = float(str(scale_sigma or 0).removesuffix("%")) / (100 if is_percent else 1)
@@ -25,7 +28,7 @@ def checked(scale_sigma: float | str | None) -> float:
 
 
 def with_common_error(analysis: Analysis, sigma: float) -> Analysis:
-    """If the true means are (1 + ε) times those stated, the true efficiency is that fitted over (1 + ε)."""
+    """Widen the figures that are per photon, in the analysis and its model, for a relative error `sigma`."""
     if not sigma:
         return analysis
     if "efficiency" not in analysis.figures:
@@ -41,6 +44,11 @@ def with_common_error(analysis: Analysis, sigma: float) -> Analysis:
 
 
 def widened(figure: Estimate, sigma: float, most: float) -> Estimate:
+    """Return the figure with a relative error `sigma` added to its interval in quadrature, within 0 and `most`.
+
+    If the true means are (1 + ε) times those stated, the true figure is the fitted one over (1 + ε). Here ε = ±1.96
+    sigma.
+    """
     value, low, high = figure
     below, above = (value * Z * sigma / (1 + sign * Z * sigma) for sign in (1, -1))
     low, high = value - np.hypot(value - low, below), value + np.hypot(high - value, above)

@@ -1,4 +1,4 @@
-"""How much the data scatter about a fit, and whether shot noise explains it.
+"""This module measures how much the data scatter about a fit, and whether shot noise explains it.
 
 Frequencies and predictions are D×N. See "Does the model fit?" in book/error_bars.md.
 """
@@ -16,19 +16,19 @@ from ..support.floats import NEGLIGIBLE, TINY
 
 NO_SHOTS = "The data are frequencies without shot numbers, so {}. Give counts for a full analysis."
 
-_RARE = 5  # expected counts, below which a term of χ² does not follow its usual distribution
-_LEAST_FREEDOM = 3  # with fewer degrees of freedom, χ² varies too much to test anything
-_LEAST_FREE_SHARE = 0.1  # of the terms. With less left, the error in the count of parameters would swamp it
-_PRIOR_FREEDOM = 10  # the belief that the dispersion is 1 weighs as much as this many degrees of freedom
-_SIGNIFICANCE = 1e-3  # so that clean data raise the warning once in a thousand fits
-_NOTICEABLE = 1.05  # a smaller dispersion may be significant, but widens the error bars by under 3 %
-_LEAST_UNFOLLOWED = 0.2  # of the noise is taken to be left in the residuals, however closely the fit follows the data
-_SMALLEST_VARIANCE = 1e-13  # for exact data: a smaller scale would ask the solver for more digits than it has
-_FEWEST_SHOTS, _MOST_SHOTS = 10, 1e10  # that residuals are taken to imply: the range of real experiments
+_RARE = 5  # With fewer expected counts than this, a term of χ² does not follow its usual distribution.
+_LEAST_FREEDOM = 3  # With fewer degrees of freedom, χ² varies too much to test anything.
+_LEAST_FREE_SHARE = 0.1  # If a smaller share of the terms is free, the error in counting parameters swamps it.
+_PRIOR_FREEDOM = 10  # The belief that the dispersion is 1 weighs as much as this many degrees of freedom.
+_SIGNIFICANCE = 1e-3  # At this level, clean data raise the warning once in a thousand fits.
+_NOTICEABLE = 1.05  # A smaller dispersion may be significant, but widens the error bars by under 3 %.
+_LEAST_UNFOLLOWED = 0.2  # The residuals are taken to keep this share of the noise, however close the fit is.
+_SMALLEST_VARIANCE = 1e-13  # For exact data, a smaller scale would ask the solver for more digits than it has.
+_FEWEST_SHOTS, _MOST_SHOTS = 10, 1e10  # The shots that residuals imply are kept in the range of real experiments.
 
 
 def pearson(frequencies: Array, predicted: Array, shots: Array) -> tuple[float, float]:
-    """Pearson's χ² = Σ S (P − q)² / q, and its degrees of freedom before any fit.
+    """Return Pearson's χ² = Σ S (P − q)² / q, and its degrees of freedom before any fit.
 
     Within each probe, rare outcomes are pooled; a pool that is expected less than once counts with a variance of one.
     """
@@ -42,7 +42,7 @@ def pearson(frequencies: Array, predicted: Array, shots: Array) -> tuple[float, 
 
 
 def with_goodness(analysis: Analysis, data: Observations, predicted: Array, parameters: float) -> Analysis:
-    """Add the data, the fit, and the χ² test of a fit that has this many parameters."""
+    """Return the analysis with the data, the predictions, and the χ² test of a fit that has so many parameters."""
     analysis = replace(analysis, observed=data.frequencies, predicted=predicted, shots=data.shots)
     if data.shots is None:
         text = NO_SHOTS.format("the error bars rest on the size of the residuals, and the fit is not tested")
@@ -52,7 +52,10 @@ def with_goodness(analysis: Analysis, data: Observations, predicted: Array, para
 
 
 def with_test(analysis: Analysis, statistic: float, freedom: float, terms: float) -> Analysis:
-    """Add the verdict on a χ² of so many terms, of which the fit has left so many free."""
+    """Return the analysis with the test of a χ² `statistic`, and a warning if the data fail it.
+
+    The statistic has so many `terms`, of which the fit has left `freedom` free. If too few are free, nothing is added.
+    """
     if freedom < max(_LEAST_FREEDOM, _LEAST_FREE_SHARE * terms):
         return analysis
     ratio, chance, warnings = statistic / freedom, float(special.chdtrc(freedom, statistic)), analysis.warnings
@@ -66,11 +69,12 @@ def with_test(analysis: Analysis, statistic: float, freedom: float, terms: float
 
 
 def is_overdispersed(ratio: float, chance: float) -> bool:
+    """Tell whether χ² per degree of freedom, `ratio`, with the p-value `chance`, deserves a warning."""
     return bool(chance < _SIGNIFICANCE and ratio > _NOTICEABLE)
 
 
 def dispersion(frequencies: Array, predicted: Array, shots: Array, parameters: float) -> float:
-    """χ² per degree of freedom left, drawn towards 1 where few are left, and never below 1."""
+    """Return χ² per degree of freedom, drawn towards 1 where few are left: max(1, (χ² + 10) / (freedom + 10))."""
     statistic, terms = pearson(frequencies, predicted, shots)
     freedom = max(terms - parameters, 0)
     if freedom <= _LEAST_FREE_SHARE * terms:
@@ -79,7 +83,7 @@ def dispersion(frequencies: Array, predicted: Array, shots: Array, parameters: f
 
 
 def noise_scale(loss: Loss, predicted: Array, leverage: Array) -> float:
-    """τ, for which the posterior is proportional to exp(−objective/τ).
+    """Return the scale τ for which the posterior is proportional to exp(−objective/τ).
 
     With S shots a probe, the negative log-likelihood is S times the likelihood's loss, so τ is 1/S times any excess
     scatter. The squares are the negative log-likelihood of Gaussian noise times twice its variance, so there τ is
@@ -95,6 +99,6 @@ def noise_scale(loss: Loss, predicted: Array, leverage: Array) -> float:
 
 
 def effective_shots(frequencies: Array, predicted: Array) -> float:
-    """The shots a probe at which multinomial noise would leave residuals of this size."""
+    """Return the shots per probe at which multinomial noise would leave these residuals: Σ q (1 − q) / Σ (q − P)²."""
     spread = float((predicted * (1 - predicted)).sum())
     return float(np.clip(spread / (np.square(predicted - frequencies).sum() + TINY), _FEWEST_SHOTS, _MOST_SHOTS))

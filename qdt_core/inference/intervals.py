@@ -1,17 +1,20 @@
-"""95 % intervals in closed form. See "Basis-state probes" in book/error_bars.md."""
+"""This module gives 95 % intervals in closed form, and the constants that all intervals share."""
 
 import numpy as np
 
 from ..support.checks import Array
 
-Z = 1.959964  # standard deviations that hold 95 % of a normal distribution
-WIDEST = 0.2  # of an interval, for its photon number to count as determined: it must at least fix the first decimal
-UNSEEN_COUNTS = 3  # an event that is expected three times is missed altogether 5 % of the time
-SPARE_EVENTS = 2  # are added to a count for its variance, as in Agresti and Coull's interval. Else none seen gives none
+Z = 1.959964  # So many standard deviations to either side hold 95 % of a normal distribution.
+WIDEST = 0.2  # A photon number is determined if no interval is wider than this, which fixes the first decimal.
+UNSEEN_COUNTS = 3  # An event that is expected three times is missed altogether 5 % of the time.
+SPARE_EVENTS = 2  # As in Agresti and Coull's interval, these are added so that a count of 0 has a variance.
 
 
 def wilson(chances: Array, shots: Array | float) -> tuple[Array, Array]:
-    """Wilson's interval for binomial proportions P: the q with (P − q)² ≤ Z² q (1 − q) / shots."""
+    """Return the lower and upper ends of Wilson's interval for binomial proportions P, each in the shape of P.
+
+    The interval holds every q with (P − q)² ≤ Z² q (1 − q) / shots. See "Basis-state probes" in book/error_bars.md.
+    """
     pull = Z**2 / np.asarray(shots, chances.dtype)
     centre = (chances + pull / 2) / (1 + pull)
     half = np.sqrt(pull * np.abs(chances * (1 - chances)) + pull**2 / 4) / (1 + pull)

@@ -1,6 +1,6 @@
-"""Figures of merit of a qubit readout, with their 95 % intervals. Each is an average over the prepared states.
+"""This module gives the figures of merit of a qubit readout, with their 95 % intervals.
 
-See "Figures of merit" in docs/cli.md.
+Each is an average over the prepared states. See "Figures of merit" in docs/cli.md.
 """
 
 import itertools
@@ -13,18 +13,23 @@ from ..support.checks import Array
 from ..support.words import listed
 from .intervals import Z, wilson
 
-_LEAST_CONTRAST = 0.1  # of 1 less a qubit's two errors. Correcting for less would multiply the noise tenfold
-_STUCK = 0.95  # a blind qubit that misreads one of its states so often gives nearly always the other
-_UNKNOWN = 0.9  # an interval this wide rests on no shots at all
-_LEAST_VARIANCE = 1e-12  # for a qubit that is never misread, whose correlations are then zero
+_LEAST_CONTRAST = 0.1  # Correcting a qubit whose |1 − error_0 − error_1| is less multiplies the noise tenfold.
+_STUCK = 0.95  # A blind qubit that misreads one of its states so often nearly always gives the other.
+_UNKNOWN = 0.9  # An interval this wide rests on no shots at all.
+_LEAST_VARIANCE = 1e-12  # This floor makes the correlations zero for a qubit that is never misread.
 
 
 def is_readout(dim: int, outcomes: int) -> bool:
+    """Tell whether a detector has the shape of a readout of Q qubits, with 2^Q states and as many outcomes."""
     return dim == outcomes and dim.bit_count() == 1
 
 
 def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
-    """From the assignment matrix [prepared, read] of Q qubits, 2^Q × 2^Q, and the shots of each prepared state."""
+    """Return the assignment fidelity, each qubit's errors, and each pair's crosstalk and correlation.
+
+    `matrix` is the assignment matrix [prepared, read] of Q qubits, 2^Q × 2^Q. `shots` are those of each prepared state,
+    and without them the intervals are NaN.
+    """
     readout = _Readout(matrix, shots)
     qubits = range(readout.bits.shape[1])
     figures = {"assignment_fidelity": _mean_proportion(matrix.diagonal().clip(0, 1), readout.per_shot)}
@@ -41,7 +46,7 @@ def readout_figures(matrix: Array, shots: Array | None) -> dict[str, Estimate]:
 
 
 def unusable_qubits(figures: dict[str, Estimate], qubits: int) -> list[str]:
-    """Warnings that name the qubits whose readout says next to nothing of their state, or says the opposite."""
+    """Return warnings that name the qubits whose readout says next to nothing of their state, or the opposite."""
     values, lows, highs = np.array([[figures[f"error_{bit}[{qubit}]"] for bit in (0, 1)] for qubit in range(qubits)]).T
     is_blind, is_unknown = are_blind(values.T), (highs - lows > _UNKNOWN).all(axis=0)
     is_dead = is_blind & (values.max(axis=0) > _STUCK)
@@ -59,12 +64,16 @@ def unusable_qubits(figures: dict[str, Estimate], qubits: int) -> list[str]:
 
 
 def are_blind(rates: Array) -> Array:
-    """From each qubit's two chances of an error, Q×2."""
+    """Tell which qubits read nearly alike whatever was prepared, from their two chances of an error, Q×2."""
     return np.abs(1 - rates.sum(axis=1)) < _LEAST_CONTRAST
 
 
 def level_figures(matrix: Array, shots: Array | None, labels: Labels | None) -> dict[str, Estimate]:
-    """For a readout of more than two levels, whose outcomes include a label for each prepared state."""
+    """Return the assignment fidelity of a readout with labelled levels, and its leakage into any further outcomes.
+
+    `matrix` is M×N, and the labels of its outcomes include one for each prepared state. Without labels there are no
+    figures.
+    """
     if not labels or not labels.states:
         return {}
     per_shot = np.full(len(matrix), np.nan) if shots is None else 1 / shots
@@ -77,14 +86,25 @@ def level_figures(matrix: Array, shots: Array | None, labels: Labels | None) -> 
 
 
 def _mean_proportion(chances: Array, per_shot: Array) -> Estimate:
-    """The mean over some states. It is as precise as one proportion of all their shots, at their harmonic mean."""
+    """Return the mean of some states' proportions, with Wilson's interval. `per_shot` is 1/shots for each state.
+
+    The mean is as precise as one proportion of all their shots, with each state's taken at the harmonic mean.
+    """
     mean = chances.mean()
     low, high = wilson(np.asarray(mean), len(chances) / per_shot.mean())
     return Estimate(float(mean), float(low), float(high))
 
 
 class _Readout:
-    """For each prepared state and each qubit, 2^Q × Q: its `bits`, and the chances that it reads one, or `wrong`."""
+    """This holds each qubit's marginal chances, for each prepared state of an assignment matrix.
+
+    Attributes:
+        states: This is the number of prepared states, 2^Q.
+        bits: These are the prepared bits, 2^Q × Q.
+        per_shot: This is 1/shots for each state, or NaN if the shots are unknown.
+        ones, wrong: These are the chances that a qubit reads one, and that it is misread, 2^Q × Q.
+        variances: These are the variances of one reading, 2^Q × Q.
+    """
 
     def __init__(self, matrix: Array, shots: Array | None) -> None:
         self.states = len(matrix)
@@ -95,16 +115,19 @@ class _Readout:
         self.variances = self.ones * (1 - self.ones)
 
     def crosstalk(self, source: int, victim: int) -> Estimate:
-        """The victim's mean error with the source prepared as 1, less that with it prepared as 0."""
+        """Return the victim's mean error with the source prepared as 1, less that with it prepared as 0."""
         weights = (2 * self.bits[:, source] - 1) * 2 / self.states
-        with_one_more_error = self.variances[:, victim] + self.per_shot  # so that it is never zero
+        with_one_more_error = self.variances[:, victim] + self.per_shot  # One more error keeps it off zero.
         return normal_estimate(weights @ self.wrong[:, victim], weights**2 @ (with_one_more_error * self.per_shot))
 
     def correlation(self, a: int, b: int, both: Array) -> Estimate:
-        """The mean covariance of two qubits' errors, over their standard deviations. `both`: that both read one."""
+        """Return the mean covariance of two qubits' errors, over the product of their standard deviations.
+
+        `both` is the chance that both read one, for each prepared state.
+        """
         ones, variances = self.ones, self.variances
         covariance = both - ones[:, a] * ones[:, b]
-        signs = (1 - 2 * self.bits[:, a]) * (1 - 2 * self.bits[:, b])  # for a prepared 1, reading one is no error
+        signs = (1 - 2 * self.bits[:, a]) * (1 - 2 * self.bits[:, b])  # For a prepared 1, reading one is no error.
         scale = max(np.sqrt(variances[:, a].mean() * variances[:, b].mean()), _LEAST_VARIANCE)
         # A sample covariance varies by its fourth moment less its square, and here by no less than if independent.
         independent = variances[:, a] * variances[:, b]
@@ -114,4 +137,5 @@ class _Readout:
 
 
 def normal_estimate(value: float, variance: float) -> Estimate:
+    """Return the value with the 95 % interval of a normal distribution that has this variance."""
     return Estimate(float(value), float(value - Z * np.sqrt(variance)), float(value + Z * np.sqrt(variance)))

@@ -1,4 +1,4 @@
-"""Figures of merit, the test of fit, and the warnings for a chip's sparse model. See book/chips.md."""
+"""This module gives the figures of merit, the test of fit and the warnings of a chip. See book/chips.md."""
 
 import itertools
 
@@ -16,25 +16,29 @@ from ...support.words import listed
 from .links import MOST_PARENTS, QubitFit, correlation_scores, threshold
 from .misfit import Misfit
 
-_OPEN = Estimate(0.0, -1.0, 1.0)
-_NEARLY_COMPLETE = 0.9  # of the basis states. Nobody leaves out so few on purpose
-_SLOW = 0.3  # of the switches of a shuffled bit. One that switches less often keeps step with the clock
-_NOTICEABLE = 0.01  # of the shots. A smaller misfit only widens the intervals: it moves a parity by about 0.01 at most
-_LEAST_DEVIATION = 1e-6  # for a qubit that is never misread, whose correlations are then zero
+_UNDETERMINED = Estimate(0.0, -1.0, 1.0)
+_NEARLY_COMPLETE = 0.9  # With this share of the basis states, the rest were hardly left out on purpose.
+_SLOW = 0.3  # A bit that switches less than this share as often as a shuffled one keeps step with the clock.
+_NOTICEABLE = 0.01  # A smaller misfit gets no warning, since it moves a parity by about 0.01 at most.
+_LEAST_DEVIATION = 1e-6  # This floor makes the correlations zero for a qubit that is never misread.
 
 
 def analyse_chip(
     states: Array, records: Records, chip: Chip, fits: list[QubitFit], pairs: tuple[Array, Array], misfit: Misfit
 ) -> Analysis:
-    """`pairs` are the `covariances` of the errors."""
+    """Return the analysis of a chip's model, for the D×Q prepared `states`. `pairs` are the `covariances` of the
+    errors.
+
+    The test of fit sums Pearson's χ² over all circuits and qubits. See "Finding the links" in book/chips.md.
+    """
     statistic, freedom = sum(fit.statistic for fit in fits), sum(fit.freedom for fit in fits)
     ratio, chance = (statistic / freedom, special.chdtrc(freedom, statistic)) if freedom >= 1 else (np.nan, np.nan)
-    figures = _errors(states, records, chip, fits) | _links(states, records, fits, pairs)
+    figures = _error_figures(states, records, chip, fits) | _link_figures(states, records, fits, pairs)
     warnings = [
         *unusable_qubits(figures, chip.qubits),
-        *_blind_spots(states, records, fits, pairs),
-        *_drift(states, fits),
-        *_left_out(misfit),
+        *_coverage_warnings(states, records, fits, pairs),
+        *_drift_warnings(states, fits),
+        *_misfit_warnings(misfit),
     ]
     if is_overdispersed(ratio, chance):
         worst = np.argsort([-fit.dispersion for fit in fits])[:3]
@@ -54,8 +58,8 @@ def analyse_chip(
     )
 
 
-def _errors(states: Array, records: Records, chip: Chip, fits: list[QubitFit]) -> dict[str, Estimate]:
-    """Averages over all basis states, by the model."""
+def _error_figures(states: Array, records: Records, chip: Chip, fits: list[QubitFit]) -> dict[str, Estimate]:
+    """Return the assignment fidelity and each qubit's errors, as the model's averages over all basis states."""
     rates, scatter = chip.rates(np.full(chip.qubits, 1 / 2)), np.array([fit.dispersion for fit in fits])
     trials = np.array([(records.trials * (states == bit)).sum(axis=0) / scatter for bit in (False, True)]).T
     low, high = wilson(rates, trials + NEGLIGIBLE)
@@ -68,32 +72,36 @@ def _errors(states: Array, records: Records, chip: Chip, fits: list[QubitFit]) -
         right = 1 - alone.rates(np.full(chip.qubits, 1 / 2)).mean(axis=1)
         spread = Z * np.sqrt((np.square(high - low).sum(axis=1) / (4 * Z * right) ** 2).sum())
         value = float(right.prod())
-        figures["assignment_fidelity"] = Estimate(
-            value, value * float(np.exp(-spread)), min(value * float(np.exp(spread)), 1)
-        )
+        lowest, highest = value * float(np.exp(-spread)), min(value * float(np.exp(spread)), 1)
+        figures["assignment_fidelity"] = Estimate(value, lowest, highest)
     for qubit, bit in itertools.product(range(chip.qubits), (0, 1)):
         figures[f"error_{bit}[{qubit}]"] = Estimate(*(float(each[qubit, bit]) for each in (rates, low, high)))
     return figures
 
 
-def _links(states: Array, records: Records, fits: list[QubitFit], pairs: tuple[Array, Array]) -> dict[str, Estimate]:
-    """Every pair on a small chip, and only the links on a wide one. Their values come straight from the data."""
+def _link_figures(
+    states: Array, records: Records, fits: list[QubitFit], pairs: tuple[Array, Array]
+) -> dict[str, Estimate]:
+    """Return the crosstalk and the correlation of every pair on a small chip, but only of the links on a wide one.
+
+    Their values come straight from the data, and not from the model's weights.
+    """
     count, figures = states.shape[1], {}
-    for victim, source in itertools.permutations(range(count), 2) if count <= MAX_QUBITS else _found(fits, 0):
+    for victim, source in itertools.permutations(range(count), 2) if count <= MAX_QUBITS else _links(fits, 0):
         figures[f"crosstalk[{source},{victim}]"] = _crosstalk(states, records, fits[victim], source, victim)
     rates, shots = records.wrong / np.maximum(records.trials, 1), records.trials.max(axis=1).sum()
     deviations = np.sqrt((records.wrong * (1 - rates)).sum(axis=0) / shots) + _LEAST_DEVIATION
     excess, variances = (each.sum(axis=0) for each in pairs)
     every = ((b, a) for a, b in itertools.combinations(range(count), 2))
-    for b, a in every if count <= MAX_QUBITS else _found(fits, 1):
+    for b, a in every if count <= MAX_QUBITS else _links(fits, 1):
         scale = shots * deviations[a] * deviations[b]
         measured = normal_estimate(excess[a, b] / scale, (variances[a, b] + abs(excess[a, b]) + 1) / scale**2)
-        figures[f"correlation[{a},{b}]"] = _OPEN if records.errors is None else measured
+        figures[f"correlation[{a},{b}]"] = _UNDETERMINED if records.errors is None else measured
     return figures
 
 
-def _found(fits: list[QubitFit], kind: int) -> list[tuple[int, int]]:
-    """Each qubit with each of its parents, of crosstalk (kind 0) or of correlation (kind 1)."""
+def _links(fits: list[QubitFit], kind: int) -> list[tuple[int, int]]:
+    """Return each qubit paired with each of its parents, either of crosstalk (kind 0) or of correlation (kind 1)."""
     count = len(fits)
     return [
         (qubit, parent % count) for qubit, fit in enumerate(fits) for parent in fit.parents if parent // count == kind
@@ -101,7 +109,10 @@ def _found(fits: list[QubitFit], kind: int) -> list[tuple[int, int]]:
 
 
 def _crosstalk(states: Array, records: Records, fit: QubitFit, source: int, victim: int) -> Estimate:
-    """The slope of the victim's error against the source's bit, with its other sources held."""
+    """Return the slope of the victim's error rate against the source's bit, with its other sources held fixed.
+
+    It is the mean of two weighted least-squares slopes, for a victim that holds a 0 and one that holds a 1.
+    """
     others = [parent for parent in fit.parents if parent < states.shape[1] and parent != source]
     value = variance = 0.0
     for half in (~states[:, victim], states[:, victim]):
@@ -109,16 +120,16 @@ def _crosstalk(states: Array, records: Records, fit: QubitFit, source: int, vict
         known = np.sqrt(trials)[:, None] * np.column_stack([np.ones(len(trials)), states[half][:, others]])
         new = np.sqrt(trials) * states[half, source]
         new -= known @ np.linalg.lstsq(known, new)[0]
-        if new @ new < 1 / 2:  # less than a shot's worth of the source's bit is its own
-            return _OPEN
+        if new @ new < 1 / 2:  # The other sources explain all but less than a shot's worth of this one's bit.
+            return _UNDETERMINED
         shares = new / np.sqrt(trials) / (new @ new) / 2
         value += shares @ records.wrong[half, victim]
         variance += shares**2 @ (expected * (1 - expected / trials) + 1 / len(trials))
     return normal_estimate(value, fit.dispersion * variance)
 
 
-def _blind_spots(states: Array, records: Records, fits: list[QubitFit], pairs: tuple[Array, Array]) -> list[str]:
-    """What these circuits cannot show, and what the model cannot hold."""
+def _coverage_warnings(states: Array, records: Records, fits: list[QubitFit], pairs: tuple[Array, Array]) -> list[str]:
+    """Return warnings about what these circuits cannot show, and about what the model cannot hold."""
     (circuits, count), texts = states.shape, []
     more = "`qdt states` lists circuits that can."
     if count <= MAX_QUBITS and circuits > 2 and circuits >= min(_NEARLY_COMPLETE * 2**count, 2**count - 1):
@@ -150,7 +161,8 @@ def _blind_spots(states: Array, records: Records, fits: list[QubitFit], pairs: t
     return texts
 
 
-def _left_out(misfit: Misfit) -> list[str]:
+def _misfit_warnings(misfit: Misfit) -> list[str]:
+    """Return warnings that name the qubits with a noticeable bias from effects that the model leaves out."""
     kinds = {
         "change with the number of 1s on the chip, as from many weak links": misfit.load,
         "come together with others in a way that pairs of qubits do not explain": misfit.joint,
@@ -163,11 +175,11 @@ def _left_out(misfit: Misfit) -> list[str]:
     ]
 
 
-def _drift(states: Array, fits: list[QubitFit]) -> list[str]:
-    """The circuits are taken to have run in the order in which they are listed."""
+def _drift_warnings(states: Array, fits: list[QubitFit]) -> list[str]:
+    """Return a warning if drift could pass for crosstalk. The circuits are taken to have run in the order listed."""
     ones = states.mean(axis=0)
     is_slow = (states[1:] != states[:-1]).mean(axis=0) < _SLOW * 2 * ones * (1 - ones)
-    if suspects := [f"[{source},{victim}]" for victim, source in _found(fits, 0) if is_slow[source]]:
+    if suspects := [f"[{source},{victim}]" for victim, source in _links(fits, 0) if is_slow[source]]:
         return [
             f"Drift could pass for the crosstalk {listed(suspects)}: the first qubit of each seldom changes from one "
             "circuit to the next, so it also tells the time. Run the states in a shuffled order, as `qdt states` "

@@ -1,4 +1,4 @@
-"""How far a chip's model may be off for one state, beyond the noise of its weights.
+"""This module estimates how far a chip's model may be off for one state, beyond the noise of its weights.
 
 Three tests look for what the model leaves out. Each gives a variance of every qubit's chance of an error, which is zero
 where the test finds nothing. See "What the model leaves out" in book/chips.md.
@@ -15,17 +15,26 @@ from ...support.checks import Array
 from ...support.floats import NEGLIGIBLE
 from .links import MOST_PARENTS, QubitFit, Shots, sources_and_partners
 
-_FALSE_ALARMS = 0.002  # that each test is expected to raise, on a chip that follows the model
-_MARGIN = 1.5  # times a bias that was found, which an interval reaches. The bias is itself only estimated
+_FALSE_ALARMS = 0.002  # Each test raises this many false alarms, on average, on a chip that follows the model.
+_MARGIN = 1.5  # An interval reaches this many times a bias that was found, since the bias is only an estimate.
 
 
 class Misfit(NamedTuple):
+    """This holds what three tests add to the variance of each qubit's chance of an error. Each array has Q entries.
+
+    Attributes:
+        scatter: This is for circuits that differ by more than shot noise.
+        load: This is for errors that rise or fall with the number of 1s on the chip.
+        joint: This is for errors that come together in a way that pairs of qubits do not explain.
+    """
+
     scatter: Array
     load: Array
     joint: Array
 
 
 def misfit_of(shots: Shots, fits: list[QubitFit]) -> Misfit:
+    """Run the three tests on the residuals of every qubit's fit. With too few circuits, all the variances are zero."""
     states, records, level = shots.states, shots.records, _FALSE_ALARMS / len(fits)
     if len(states) < LEAST_CIRCUITS:
         return Misfit(*np.zeros((3, len(fits))))
@@ -38,15 +47,20 @@ def misfit_of(shots: Shots, fits: list[QubitFit]) -> Misfit:
 
 
 def _scatter(fit: QubitFit, residuals: Array, level: float) -> float:
-    """A new state will scatter as the circuits did. More of them would not average that out."""
+    """Return the part of one qubit's mean squared residual that shot noise does not explain, if it is significant.
+
+    That part is mean(r²) (1 − 1/dispersion), over the D residuals r. A new state will scatter as the circuits did, so
+    more circuits would not average it out.
+    """
     is_real = fit.freedom >= 1 and special.chdtrc(fit.freedom, fit.statistic) < level
     return float(np.square(residuals).mean() * (1 - 1 / fit.dispersion)) if is_real else 0.0
 
 
 def _load(states: Array, residuals: Array, level: float) -> Array:
-    """Many links that are too weak to be found can add up, to an error that grows with the number of 1s.
+    """Return a variance for each column of the `residuals`, D×Q or D×1, from its trend with the number of 1s.
 
-    The bias is the size of that trend at all 0s or all 1s.
+    Many links that are too weak to be found can add up, to an error that grows with the number of 1s. Where an F test
+    finds the slope significant, the bias is the size of that trend at all 0s or all 1s, which is slope × Q/2.
     """
     ones = states.sum(axis=1) - states.sum(axis=1).mean()
     slopes, freedom = ones @ residuals / (ones @ ones + NEGLIGIBLE), len(ones) - 2
@@ -56,10 +70,11 @@ def _load(states: Array, residuals: Array, level: float) -> Array:
 
 
 def _joint(shots: Shots, fits: list[QubitFit], qubit: int, level: float) -> float:
-    """The model adds up what each partner's error does. That fails if three qubits err together, or if a partner
-    has links of its own. So the shots are grouped by the partners' errors, and by what those depend on in turn.
+    """Return a variance for one qubit, if a χ² test finds that the effects of its partners' errors do not add up.
 
-    The bias is at most the share of the shots that the model misplaces, in the worst state.
+    The model adds up what each partner's error does. That fails if three qubits err together, or if a partner has links
+    of its own. So the shots are grouped by the partners' errors, and by what those depend on in turn. The bias is at
+    most the share of the shots that the model misplaces, in the worst state.
     """
     count, fit = len(fits), fits[qubit]
     _, partners = sources_and_partners(fit.parents, count)

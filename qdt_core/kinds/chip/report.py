@@ -9,12 +9,12 @@ from ..readout.report import of_qubits
 
 
 def galleries(result: Result) -> list[Gallery]:
+    """Return the pictures of a readout if the chip is small enough to have a matrix, and else its errors and links."""
     if result.povm.size:
         return [of_qubits(result)]
     caption = (
         "Above are each qubit's errors, with 95 % intervals. Below, an arc joins each significant pair of qubits, and "
         "its height is the size of the effect."
     )
-    return [
-        Gallery("Readout", caption, {"Errors and links of the qubits": png(plots.readout(result, figure=Figure()))})
-    ]
+    picture = png(plots.readout(result, figure=Figure()))
+    return [Gallery("Readout", caption, {"Errors and links of the qubits": picture})]

@@ -11,6 +11,7 @@ _FIRST_OUTCOMES = 4  # So many elements stand for the rest, of which qubits soon
 
 
 def galleries(result: Result) -> list[Gallery]:
+    """Return the first elements as matrices, after the pictures of the readout if the POVM measures qubits."""
     shown = min(len(result.povm), _FIRST_OUTCOMES)
     pictures = {
         f"Matrices of {which}": png(plots.matrices(result, outcomes=group, figure=Figure()))

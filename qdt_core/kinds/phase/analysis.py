@@ -1,4 +1,4 @@
-"""Error bars, goodness of fit and warnings for a smoothed, phase-sensitive POVM.
+"""This module gives the error bars, the test of fit and the warnings of a smoothed, phase-sensitive POVM.
 
 See "Error bars and tests" in book/phase.md.
 """
@@ -19,19 +19,24 @@ from ...support.checks import Array, InputError
 from ...support.floats import NEGLIGIBLE, TINY
 from ...support.runtime import one_thread, progress
 from ...support.words import listed
-from ..full.analysis import within_reach
-from .prior import Evidence, for_all, maximise_evidence, variances_of
+from ..full.analysis import physical_bounds
+from .prior import Evidence, maximise_evidence, pad_unresolved, shot_variances
 
-_BATCHES, _BATCH = 4, 16  # with their real and imaginary parts, these draws give each deviation to about 7 %
-# The chosen variance is a mean over all outcomes and amplitudes, and most of those hold next to nothing.
+_BATCHES, _BATCH = 4, 16  # With their real and imaginary parts, these draws give each deviation to about 7 %.
+# The prior variance is raised so many times, as it is a mean over outcomes and amplitudes that mostly hold nothing.
 _PRIOR_ALLOWANCE = 2
-_FAR_FEWER_SHOTS = 20  # times, than the median probe. The error bars are then over four times as wide
-_SIGNIFICANT = 25  # in twice the log-likelihood: five deviations
-_LEAST_RINGS, _RADIUS_DIGITS = 4, 2  # a smooth curve passes through any three points
-_FAR_SIDE = 1  # widths from the brightest or the weakest probe's mean, beyond which only its tail is left
+_FAR_FEWER_SHOTS = 20  # A probe with so many times fewer shots than the median widens the error bars over fourfold.
+_SIGNIFICANT = 25  # A gain this large, in twice the log-likelihood, is five standard deviations.
+_LEAST_RINGS, _RADIUS_DIGITS = 4, 2  # Fewer amplitudes test nothing: a smooth curve passes through any three points.
+_FAR_SIDE = 1  # So many widths beyond the brightest or the weakest probe's mean, only its tail is left.
 
 
 def analyse_smooth_povm(experiment: Experiment, result: Result) -> Analysis:
+    """Return the analysis of a smoothed POVM, with bounds on all its N×M×M entries.
+
+    The bounds are 1.96 deviations of the Gaussian posterior without positivity, cut to what is physically possible. See
+    "Error bars and tests" in book/phase.md.
+    """
     probes, block, data, povm = experiment.probes, experiment.block, experiment.data, result.povm
     if block is None or not isinstance(probes, KetProbes):
         raise InputError("The result was not fitted to these probes: they are not coherent states of several phases.")
@@ -43,28 +48,32 @@ def analyse_smooth_povm(experiment: Experiment, result: Result) -> Analysis:
         analysis = Analysis(
             kind="general", figures={}, observed=data.frequencies, predicted=predicted, shots=data.shots
         )
-        typical = np.average(each := variances_of(data.frequencies).sum(axis=1) / (len(povm) - 1) + TINY, weights=each)
         if data.shots is None:
+            each = shot_variances(data.frequencies).sum(axis=1) / (len(povm) - 1) + TINY
+            typical = np.average(each, weights=each)
             text = NO_SHOTS.format("the error bars rest on the size of the residuals, and the fit is not tested")
             analysis, shots = replace(analysis, warnings=(text,)), np.full(len(predicted), 1 + typical / evidence.noise)
         else:
-            analysis = _tested(analysis, evidence.problem(block, result.smoothing), data.shots)
-            shots = data.shots / (analysis.dispersion if analysis.dispersion > 1 else 1)  # it is NaN if untested
-        noise = max(float((variances_of(predicted).max(axis=1) / shots).max()), evidence.noise)
-        reach = _reach(block, evidence, noise)
+            analysis = _with_residual_test(analysis, evidence.problem(block, result.smoothing), data.shots)
+            shots = data.shots / (analysis.dispersion if analysis.dispersion > 1 else 1)  # If untested, it is NaN.
+        noise = max(float((shot_variances(predicted).max(axis=1) / shots).max()), evidence.noise)
+        widths = _posterior_half_widths(block, evidence, noise)
     aliased = _is_aliased(block, evidence)
     if aliased:
-        reach[np.abs(np.subtract.outer(*[np.arange(size)] * 2)) >= design.resolved] = 1
+        widths[np.abs(np.subtract.outer(*[np.arange(size)] * 2)) >= design.resolved] = 1
     unsupported = _unsupported_rows(design.radii, size)
-    reach[unsupported], reach[:, unsupported] = 1, 1
+    widths[unsupported], widths[:, unsupported] = 1, 1
     weights = np.abs(probes.kets) ** 2
-    room = _room(design, weights, data.frequencies, shots) if isinstance(design, Rings) and not aliased else 1.0
+    ranges: Array | float = 1.0
+    if isinstance(design, Rings) and not aliased:
+        ranges = _diagonal_ranges(design, weights, data.frequencies, shots)
     exposure = shots @ weights
     brightest = design.radii.max()
     exposure[int(brightest**2 + _FAR_SIDE * brightest) + 1 :] = 0
-    half, undetermined = _bounded(povm, reach, UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS), room)
-    lower, upper = within_reach(povm, half, off_diagonals(half))
-    warnings = (*analysis.warnings, *([_alias_warning(block)] if aliased else []), *_short_probes(data.shots))
+    least = UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS)
+    half, undetermined = _physical_half_widths(povm, widths, least, ranges)
+    lower, upper = physical_bounds(povm, half, off_diagonals(half))
+    warnings = (*analysis.warnings, *([_alias_warning(block)] if aliased else []), *_few_shots_warnings(data.shots))
     if undetermined[:2].any():
         warnings += (
             "The probes do not determine the POVM even for one photon. Add weak probes of several means, or take more "
@@ -74,15 +83,15 @@ def analyse_smooth_povm(experiment: Experiment, result: Result) -> Analysis:
     return replace(analysis, lower=lower, upper=upper, rows=rows, undetermined=undetermined, warnings=warnings)
 
 
-def _tested(analysis: Analysis, problem: SmoothProblem, shots: Array) -> Analysis:
-    """Compare the squares that the fit leaves with those that shot noise would.
+def _with_residual_test(analysis: Analysis, problem: SmoothProblem, shots: Array) -> Analysis:
+    """Return the analysis with a test of the squares that the fit leaves, against those that shot noise would.
 
     Without positivity the fit is linear, so simulated noise shows what share is left, with the smoothing's own
     bias. The physical fit leaves more, but no more than all of it.
     """
     assert analysis.observed is not None and analysis.predicted is not None
     design, step, random = problem.block.design, LinearStep(problem), np.random.default_rng(0)
-    variances = variances_of(analysis.observed) / shots[:, None] + TINY
+    variances = shot_variances(analysis.observed) / shots[:, None] + TINY
     noise = np.sqrt(variances.sum(axis=1))[:, None] * random.standard_normal((len(shots), _BATCHES * _BATCH))
 
     def left(values: Array) -> Array:
@@ -97,51 +106,56 @@ def _tested(analysis: Analysis, problem: SmoothProblem, shots: Array) -> Analysi
     return with_test(analysis, squares / variances.sum() * share * terms, share * terms, terms)
 
 
-def _reach(block: Block, evidence: Evidence, noise: float) -> Array:
-    """1.96 deviations of the real or the imaginary part of each entry in the block, without positivity."""
-    variances = _PRIOR_ALLOWANCE * for_all(evidence.largest, block)
+def _posterior_half_widths(block: Block, evidence: Evidence, noise: float) -> Array:
+    """Return 1.96 posterior deviations of the real or imaginary part of each entry in the block, as a square matrix.
+
+    They come from draws that ignore positivity, for frequencies of the variance `noise`, and are the same for all
+    outcomes.
+    """
+    variances = _PRIOR_ALLOWANCE * pad_unresolved(evidence.largest, block)
     # The probes see a far diagonal only faintly, so its signal fades long before its entries do.
     variances[1:] = np.maximum.accumulate(variances[1:])
     step, random = LinearStep(SmoothProblem(block, noise / variances, evidence.length)), np.random.default_rng(0)
-    squares = np.mean(
-        [(np.abs(step.errors(_BATCH, random)) ** 2).mean(axis=1) for _ in progress(range(_BATCHES), "error bars")],
-        axis=0,
-    )
+    batches = [(np.abs(step.errors(_BATCH, random)) ** 2).mean(axis=1) for _ in progress(range(_BATCHES), "error bars")]
     diagonals = block.design.diagonals
     parts = np.where(diagonals.offsets, 2, 1)
-    return Z * diagonals.matrices(np.sqrt(noise * squares / parts)[:, None])[0].real
+    return Z * diagonals.matrices(np.sqrt(noise * np.mean(batches, axis=0) / parts)[:, None])[0].real
 
 
 def _unsupported_rows(radii: Array, size: int) -> Array:
-    """Those for which the data cannot tell whether the prior suits: below the weakest probe, or all if the probes have
-    too few amplitudes to show how quickly the POVM changes.
+    """Mark the rows for which the data cannot tell whether the prior suits.
+
+    Those are the rows below the weakest probe, or all rows if the probes have too few amplitudes to show how quickly
+    the POVM changes.
     """
     if len(np.unique(radii.round(_RADIUS_DIGITS))) < _LEAST_RINGS:
         return np.ones(size, bool)
     return np.arange(size) < np.rint(radii.min() ** 2 - _FAR_SIDE * radii.min())
 
 
-def _room(rings: Rings, weights: Array, frequencies: Array, shots: Array) -> Array:
-    """How wide a range the data leave each diagonal entry, N×M, whatever the prior.
+def _diagonal_ranges(rings: Rings, weights: Array, frequencies: Array, shots: Array) -> Array:
+    """Return how wide a range the data leave each diagonal entry, N×M, whatever the prior.
 
-    A ring's mean is Σ_k F_k E_kk. No term is negative, so none exceeds the sum.
+    A ring's mean frequency is Σ_k F_k E_kk, where F are the D×M `weights`. No term is negative, so none exceeds the
+    sum.
     """
     ceilings = wilson(rings.ring_means(frequencies).clip(0, 1), (rings.counts * rings.ring_means(shots))[:, None])[1]
     most = (ceilings.T[:, :, None] / (rings.ring_means(weights) + NEGLIGIBLE)).min(axis=1).clip(max=1)
     return np.minimum(most, most.sum(axis=0) - most)
 
 
-def _bounded(povm: Array, reach: Array, least: Array, room: Array | float) -> tuple[Array, Array]:
-    """How far each of the N×M×M entries may be off, and which rows are undetermined.
+def _physical_half_widths(povm: Array, widths: Array, least: Array, ranges: Array | float) -> tuple[Array, Array]:
+    """Return how far each of the N×M×M entries may be off, and which of the M rows are undetermined.
 
-    No row is known better than `least`, three counts among the pulses that held so many photons. Beyond the block,
-    that is all there is. And since E and I − E are positive, |E_jk|² is at most the product of either's diagonals.
+    The posterior's `widths` are cut to the `ranges` that the data leave the diagonal. No row is known better than
+    `least`, which is three counts among the pulses that held so many photons. Beyond the block, that is all there is.
+    And since E and I − E are positive, |E_jk|² is at most the product of either's diagonal entries.
     """
-    size, dim, values = len(reach), len(least), np.einsum("nkk->nk", povm).real
-    own = np.maximum(np.minimum(np.pad(reach.diagonal(), (0, dim - size)), room), least) + 0 * values
+    size, dim, values = len(widths), len(least), np.einsum("nkk->nk", povm).real
+    own = np.maximum(np.minimum(np.pad(widths.diagonal(), (0, dim - size)), ranges), least) + 0 * values
     undetermined = ((values + own).clip(max=1) - (values - own).clip(0)).max(axis=0) > WIDEST
     own[:, undetermined] = 1
-    half = np.pad(reach, (0, dim - size), constant_values=1)
+    half = np.pad(widths, (0, dim - size), constant_values=1)
     half[undetermined], half[:, undetermined] = 1, 1
     roots = (np.sqrt(np.clip(each + own, 0, 1)) for each in (values, 1 - values))
     half = np.minimum(half, np.minimum(*(root[:, :, None] * root[:, None, :] for root in roots)) + np.abs(povm))
@@ -150,13 +164,14 @@ def _bounded(povm: Array, reach: Array, least: Array, room: Array | float) -> tu
 
 
 def _is_aliased(block: Block, evidence: Evidence) -> bool:
-    """Whether the last diagonals that the phases resolve still hold a signal, so that the next ones may too."""
+    """Tell whether the last diagonals that the phases resolve still hold a signal, so that the next ones may too."""
     resolved = block.design.resolved
     third, second, last = np.append([np.inf, np.inf], evidence.gains)[-3:] > _SIGNIFICANT
-    return resolved < len(block.design.radial) and bool(last or (second and not third))  # a symmetry may skip some
+    return resolved < len(block.design.radial) and bool(last or (second and not third))  # A symmetry may skip some.
 
 
-def _short_probes(shots: Array | None) -> list[str]:
+def _few_shots_warnings(shots: Array | None) -> list[str]:
+    """Return a warning that names any probes with far fewer shots than the median."""
     if shots is None or not (short := np.flatnonzero(_FAR_FEWER_SHOTS * shots < np.median(shots))).size:
         return []
     return [
@@ -166,6 +181,7 @@ def _short_probes(shots: Array | None) -> list[str]:
 
 
 def _alias_warning(block: Block) -> str:
+    """Return the warning that the probes have too few phases to tell the diagonals apart."""
     last = block.design.resolved - 1
     return (
         f"Too few phases: they tell the diagonals of the POVM apart only up to number {last}, and those still hold a "

@@ -1,4 +1,4 @@
-"""The gap of any POVM in the smoothed problem of coherent probes."""
+"""This module measures how far any POVM is from the optimum of the smoothed problem of coherent probes."""
 
 from ...problem.experiment import Experiment
 from ...problem.losses import Squares
@@ -9,7 +9,10 @@ from .prior import maximise_evidence
 
 
 def smooth_gap(experiment: Experiment, povm: Array, smoothing: float) -> float:
-    """The optimum is bounded by a fit."""
+    """Return the objective of an N×M×M POVM, less a lower bound on the optimum.
+
+    The bound comes from solving the problem, with λ_0 = `smoothing`. See "Solving it" in book/phase.md.
+    """
     if (block := experiment.block) is None:
         raise InputError("This penalty needs coherent probes of several phases.")
     problem, loss = maximise_evidence(block, experiment.data).problem(block, smoothing), Squares(experiment.data)

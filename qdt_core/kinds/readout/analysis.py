@@ -1,5 +1,6 @@
-"""Basis-state probes: each row of Π is a multinomial sample of its own, so the intervals have a closed form.
+"""This module analyses a readout that was calibrated with its basis states.
 
+Each row of Π is a multinomial sample of its own, so the intervals have a closed form.
 See "Basis-state probes" in book/error_bars.md.
 """
 
@@ -15,11 +16,15 @@ from ...problem.result import Analysis
 from ...support.checks import Array
 from ...support.words import listed
 
-_ROWS_AT_ONCE = 16  # so that the work space stays small beside a POVM of many qubits
-_MISLABELLED_RATIO = 10  # times as often as itself must a state be read as one other. Chance hardly ever does that
+_ROWS_AT_ONCE = 16  # Working on so few rows at once keeps the work space small beside a POVM of many qubits.
+_MISLABELLED_RATIO = 10  # By chance, a state is hardly ever read as one other so many times as often as itself.
 
 
 def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
+    """Return the figures of merit of an M×N assignment matrix, with Wilson's interval for each entry.
+
+    The fit can be tested only if some state was prepared more than once.
+    """
     probes, data = experiment.diagonal_probes, experiment.data
     assert probes.basis_states is not None
     shots = None if data.shots is None else np.bincount(probes.basis_states, data.shots)
@@ -36,13 +41,16 @@ def analyse_basis_states(experiment: Experiment, povm: Array) -> Analysis:
         rows = slice(start, start + _ROWS_AT_ONCE)
         lower[rows], upper[rows] = wilson(povm[rows], shots[rows, None])
     analysis = replace(analysis, lower=lower, upper=upper, rows=np.arange(len(povm)))
-    if len(probes) == probes.dim:  # no state was prepared twice, so the fit is the data itself
+    if len(probes) == probes.dim:  # No state was prepared twice, so the fit is the data itself.
         return analysis
     return with_goodness(analysis, data, povm[probes.basis_states], povm.size - len(povm))
 
 
 def _mislabelled_states(matrix: Array) -> list[str]:
-    """Where no qubit is at fault, a state that is read as another points to its circuit."""
+    """Return a warning that names the states which are mostly read as one other state.
+
+    Where no qubit is at fault, that points to the circuits which prepared them.
+    """
     width, likeliest = len(matrix).bit_length() - 1, matrix.max(axis=1)
     states = np.flatnonzero((likeliest > _MISLABELLED_RATIO * matrix.diagonal()) & (likeliest > 1 / 2))
     if not states.size:

@@ -1,4 +1,4 @@
-"""Basis-state probes without smoothing: F = I, so Π = P. See "Windows" in book/solvers.md."""
+"""This module fits basis-state probes without smoothing. There F = I, so Π = P. See "Windows" in book/solvers.md."""
 
 import numpy as np
 
@@ -7,11 +7,15 @@ from ...problem.problems import Solution
 from ...solvers.diagonal.projected_gradient import project
 from ...support.checks import Array
 
-_ROUNDING = 1e-13  # in the sum of a row; beyond it, the frequencies were typed or cut, and are projected
+_ROUNDING = 1e-13  # If a row's sum is further from 1, its frequencies were typed or cut, and are projected.
 
 
 def solve(states: Array, loss: Loss) -> Solution:
-    """`states` names the row of Π that each of the D probes prepares. A row prepared twice gets the mean."""
+    """Return the solution whose M×N POVM is the measured frequencies, with a gap of zero.
+
+    `states` names the row of Π that each of the D probes prepares. A row that is prepared more than once gets the mean,
+    which for the likelihood is weighted by the shots.
+    """
     if np.array_equal(states, np.arange(len(states))):
         if loss.shots is not None:
             return Solution(loss.frequencies, 0.0, 0.0, 0, "closed form")

@@ -12,6 +12,7 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 3.7, 3.2  # At this size in inches, a panel's lett
 
 
 def galleries(result: Result) -> list[Gallery]:
+    """Return the panels of a readout of qubits, or else the assignment matrix alone."""
     if is_of_qubits(result):
         return [of_qubits(result)]
     caption = "The chance of each outcome for each prepared state, on a logarithmic scale."
@@ -19,7 +20,7 @@ def galleries(result: Result) -> list[Gallery]:
 
 
 def of_qubits(result: Result) -> Gallery:
-    """Each panel is a picture of its own, so that a phone can stack them."""
+    """Return the panels of a readout of qubits. Each is a picture of its own, so that a phone can stack them."""
     assert result.analysis is not None
     pictures = {}
     for description, draw in qubits.panels(result).items():
