@@ -40,9 +40,9 @@ __all__ = [
     "threshold",
 ]
 
-_HITS_TO_FILL = 30  # after so many expected hits, even the smallest bin has fired but for a chance of 1e-13
-_DEVIATIONS = 9  # beyond which a Poisson distribution holds nothing that floating point would show
-_NEARLY_SURE = 0.99  # a chance of 1 would give endless clusters, or endless noise
+_HITS_TO_FILL = 30  # After so many expected hits, even the smallest bin has fired but for a chance of 1e-13.
+_DEVIATIONS = 9  # Beyond so many, a Poisson distribution holds nothing that floating point would show.
+_NEARLY_SURE = 0.99  # A chance of 1 would give endless clusters, or endless noise.
 
 
 def _shape(dim: int, outcomes: int) -> tuple[int, int]:
@@ -151,7 +151,7 @@ def _equal_bins(dim: int, bins: int, efficiency: float, dark_counts: float) -> A
 
 
 def _depth(dim: int, dark_counts: float, saturated: float) -> int:
-    """The absorbed photons that a response must follow: up to where it is `saturated`, or as many as can come."""
+    """Return how many absorbed photons a response must follow: until it is `saturated`, or as many as can come."""
     dark = check_number(dark_counts, "dark_counts")
     return int(min(check_integer(dim, "dim") + dark + _DEVIATIONS * (np.sqrt(dark) + 2), saturated)) + 2
 
@@ -406,9 +406,9 @@ def binned_homodyne(dim: int, edges: ArrayLike, *, phase: float = 0) -> Array:
     dim, cuts = check_integer(dim, "dim"), check_array(edges, "edges", "K")
     if (np.diff(cuts) <= 0).any():
         raise InputError("edges must increase.")
-    reach = np.sqrt(2 * dim) + 8  # well past the last turning point, where every wavefunction has vanished
+    reach = np.sqrt(2 * dim) + 8  # This is well past the last turning point, so every wavefunction has vanished.
     bounds = np.clip([-reach, *cuts, reach], -reach, reach)
-    nodes, weights = special.roots_legendre(4 * dim + 100)  # several for each oscillation of a product
+    nodes, weights = special.roots_legendre(4 * dim + 100)  # Each oscillation of a product gets several nodes.
     rotation = np.exp(1j * phase * np.arange(dim))[:, None]
     elements = []
     for low, half in zip(bounds[:-1], np.diff(bounds) / 2, strict=True):

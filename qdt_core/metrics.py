@@ -33,8 +33,8 @@ from .support.hermitian import dagger, spectral
 
 __all__ = ["element_fidelity", "element_mse", "fidelity", "gap", "marginal", "mse", "off_diagonality"]
 
-_ROWS_AT_ONCE = 8192  # so that comparing two large POVMs needs no third array of their size
-_PHYSICAL = 1e-6  # a POVM that was kept as float32 can miss its constraints by this much
+_ROWS_AT_ONCE = 8192  # In such pieces, comparing two large POVMs needs no third array of their size.
+_PHYSICAL = 1e-6  # A POVM that was kept as float32 can miss its constraints by this much.
 
 
 def _pair(estimate: ArrayLike, truth: ArrayLike) -> list[Array]:

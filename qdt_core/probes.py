@@ -40,10 +40,10 @@ __all__ = [
     "thermal",
 ]
 
-_TAIL = 1e-5  # of a probe may lie at M photons or more, as in the paper
-_INSIDE = 1 - 1e-12  # keeps the largest mean within that limit, whatever the rounding
-_MOST_CIRCUITS = 100_000  # a day of a chip's time
-_NORM_TOLERANCE = 1e-3  # for a ket typed with four digits
+_TAIL = 1e-5  # This share of a probe may lie at M photons or more, as in the paper.
+_INSIDE = 1 - 1e-12  # This factor keeps the largest mean within that limit, whatever the rounding.
+_MOST_CIRCUITS = 100_000  # So many circuits take a day of a chip's time.
+_NORM_TOLERANCE = 1e-3  # A ket that was typed with four digits can miss a norm of 1 by this much.
 
 
 def largest_mean(dim: int) -> float:
@@ -182,7 +182,7 @@ def chip_states(qubits: int, count: int = 200, *, seed: int = 0) -> list[str]:
     random, half = np.random.default_rng(check_integer(seed, "seed", 0)), np.zeros((1, qubits), bool)
     while len(half) < min(count // 2, 2 ** (qubits - 1)):
         more = random.random((count, qubits)) < 1 / 2
-        both = np.vstack([half, more ^ more[:, :1]])  # of each pair, the one whose qubit 0 holds a 0
+        both = np.vstack([half, more ^ more[:, :1]])  # Of each pair, this keeps the one with qubit 0 at 0.
         half = both[np.sort(np.unique(both, axis=0, return_index=True)[1])][: count // 2]
     return labels_of(random.permutation(np.vstack([half, ~half])))
 

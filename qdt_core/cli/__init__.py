@@ -1,4 +1,4 @@
-"""The `qdt` command."""
+"""This folder holds the `qdt` command."""
 
 import io
 import signal
@@ -16,7 +16,7 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 for a result, 2 for bad input, 130 when interrupted."""
+    """Run the command, and return its exit status: 0 for a result, 2 for bad input, 130 when interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     options = parser().parse_args(arguments)
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: print(f"qdt: warning: {message}", file=sys.stderr)
             COMMANDS[options.command](options)
     except BrokenPipeError:
-        sys.stdout = io.StringIO()  # the reader left early, as `head` does
+        sys.stdout = io.StringIO()  # The reader left early, as `head` does.
     except (InputError, OSError, np.linalg.LinAlgError) as error:
         print(f"qdt: error: {error}", file=sys.stderr)
         return 2

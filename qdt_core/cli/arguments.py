@@ -1,4 +1,4 @@
-"""The command's arguments."""
+"""This module declares the arguments of the command."""
 
 import argparse
 from collections.abc import Callable

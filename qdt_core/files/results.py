@@ -1,4 +1,4 @@
-"""The result file: an .npz of plain arrays, with JSON text for what is nested."""
+"""The result file is an .npz of plain arrays, with JSON text for what is nested."""
 
 import dataclasses
 import json
@@ -16,7 +16,7 @@ from ..support.version import VERSION
 from .formats.arrays import read_npz
 from .formats.source import naming, parsing
 
-FORMAT_VERSION = 2  # it adds a chip's model. A result without one is still written as format 1, for older releases
+FORMAT_VERSION = 2  # It adds a chip's model. A result without one is still written as format 1, for older releases.
 _PREFIX, _MODEL_PREFIX, _CHIP_PREFIX = "analysis_", "model_", "chip_"
 _COUNTS = (".json", ".csv", ".tsv", ".txt")
 _JSON_FIELDS = ("settings", "figures", "warnings")

@@ -1,4 +1,4 @@
-"""From a file, or the same data in Python, to an analysed result."""
+"""`fit` leads from a file, or the same data in Python, to an analysed result."""
 
 import hashlib
 import os

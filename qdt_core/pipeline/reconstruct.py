@@ -1,4 +1,4 @@
-"""The front door: from probes and outcomes to a POVM."""
+"""`reconstruct` leads from probes and outcomes to a POVM."""
 
 import time
 from typing import Any

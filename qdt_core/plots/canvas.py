@@ -1,6 +1,4 @@
-"""What all the plots share: their figure, and the names of outcomes and states."""
-
-from typing import Any
+"""All the plots share these helpers for their figure, and for the names of outcomes and states."""
 
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
@@ -37,12 +35,12 @@ def bit_strings(states: int) -> list[str]:
     return labels_of(every_string(states.bit_length() - 1))
 
 
-def outcome_names(source: Any) -> list[str]:
+def outcome_names(source: object) -> list[str]:
     """Return the names of a result's outcomes. Outcomes that are numbers of counts have none."""
-    if is_of_qubits(source):
-        return bit_strings(outcome_count(source.povm))
     if not isinstance(source, Result):
         return []
+    if is_of_qubits(source):
+        return bit_strings(outcome_count(source.povm))
     if source.analysis and source.analysis.kind == "photons" and outcome_count(source.povm) == 2:
         return ["no click", "click"]
     return list(source.settings.get("labels", {}).get("outcomes", ()))

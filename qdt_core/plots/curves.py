@@ -1,4 +1,4 @@
-"""Plots against the photon number: a diagonal POVM, its fit to the data, and the residuals."""
+"""These plots are against the photon number: a diagonal POVM, its fit to the data, and the residuals."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _MOST_BINS = 40
 _FEW_POINTS = 100
 
 
-def _outcome_colours(figure: Figure, axes: Axes, outcomes: int, source: Any) -> Array:
+def _outcome_colours(figure: Figure, axes: Axes, outcomes: int, source: object) -> Array:
     """Return a colour for each outcome, and draw their key beside `axes`."""
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, outcomes))
     scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-0.5, outcomes - 0.5), mpl.colors.ListedColormap(colours))
@@ -78,7 +78,7 @@ def povm(source: Result | Any, *, figure: Figure | None = None) -> Figure:
         if analysis and analysis.lower is not None and analysis.upper is not None:
             bounds = analysis.lower[:, outcome], analysis.upper[:, outcome]
             known = np.ones(len(bounds[0]), bool) if analysis.undetermined is None else ~analysis.undetermined
-            for where, alpha in ((None, 0.06), (known.tolist(), 0.2)):  # open rows stay faint, or they hide the rest
+            for where, alpha in ((None, 0.06), (known.tolist(), 0.2)):  # Open rows stay faint, or they hide the rest.
                 axes.fill_between(np.asarray(analysis.rows), *bounds, where=where, color=colour, alpha=alpha, lw=0)
     if analysis and analysis.undetermined is not None and analysis.undetermined.any():
         edges = np.add.outer(np.asarray(analysis.rows), [-0.5, 0.5]).ravel()
@@ -169,7 +169,7 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
         shots = (shots if result.means is None else shots[np.argsort(result.means)])[:, None]
         values = values * shots / np.sqrt(np.maximum(shots * predicted * (1 - predicted), 1))
         shown = shots * rarity >= _ENOUGH_COUNTS
-    if shown.shape[1] == 2:  # the residuals of one outcome only mirror those of the other
+    if shown.shape[1] == 2:  # The residuals of one outcome only mirror those of the other.
         shown[:, 0] = False
     figure = canvas(figure, 8, 3)
     axes, side = figure.subplots(1, 2, width_ratios=(4, 1), sharey=True)
@@ -178,7 +178,7 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
         positions[probe],
         values[probe, outcome],
         s=6 if len(probe) > _FEW_POINTS else 24,
-        clip_on=False,  # the first and the last probe lie on the frame
+        clip_on=False,  # The first and the last probe lie on the frame.
         c=_outcome_colours(figure, side, shown.shape[1], result)[outcome],
     )
     axes.axhline(0, color="0.3", linewidth=0.8)

@@ -1,4 +1,4 @@
-"""Plots of single elements of a full POVM, as matrices and as Wigner functions."""
+"""These plots show single elements of a full POVM, as matrices and as Wigner functions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from ..support.checks import Array, check_integer
 from .canvas import bit_strings, canvas, name_ticks, outcome_names
 
 
-def _chosen(source: Any, outcomes: Sequence[int] | None) -> tuple[list[int], Array]:
+def _chosen(source: object, outcomes: Sequence[int] | None) -> tuple[list[int], Array]:
     """Return the outcomes to draw, and their elements as M×M matrices."""
     elements = as_povm(source)
     count = outcome_count(elements)
@@ -24,7 +24,7 @@ def _chosen(source: Any, outcomes: Sequence[int] | None) -> tuple[list[int], Arr
     return chosen, elements[chosen] if elements.ndim == 3 else np.array([np.diag(elements[:, n]) for n in chosen])
 
 
-def _titles(source: Any, chosen: list[int]) -> list[str]:
+def _titles(source: object, chosen: list[int]) -> list[str]:
     names = outcome_names(source)
     return [f"outcome {names[outcome] if names else outcome}" for outcome in chosen]
 

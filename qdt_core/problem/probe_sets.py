@@ -1,4 +1,4 @@
-"""The probe-set types: each maps a POVM to outcome probabilities."""
+"""These are the types of probe sets. Each maps a POVM to the probabilities of the outcomes."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -16,16 +16,16 @@ from ..support.kronecker import deinterleave, interleave, kronecker_apply
 from .layout import Layout, layout_of
 
 _PAULI_KETS = {"0": (1, 0), "1": (0, 1), "+": (1, 1), "-": (1, -1), "r": (1, 1j), "l": (1, -1j)}
-_SUM_TOLERANCE = 1e-3  # a probe typed with four digits can miss a total of 1 by this much
-_SINGLE_PRECISION = 1e-6  # the faults that a density matrix has if it was kept as float32
-_ROUNDING = 1e-13  # an eigenvalue below this is zero
-_LETTER_DIGITS = 8  # one-qubit states that agree to so many decimals are the same
-_PRODUCT_ERROR = 1e-11  # a product set stands in for the states only if it gives their probabilities to rounding
-_LEAST_PRODUCT_QUBITS = 3  # with fewer, the dense maps are as quick
+_SUM_TOLERANCE = 1e-3  # A probe that was typed with four digits can miss a total of 1 by this much.
+_SINGLE_PRECISION = 1e-6  # A density matrix that was kept as float32 has faults of this size.
+_ROUNDING = 1e-13  # An eigenvalue below this is only rounding.
+_LETTER_DIGITS = 8  # One-qubit states that agree to so many decimals are the same.
+_PRODUCT_ERROR = 1e-11  # A product set stands in for the states only if it gives their probabilities to rounding.
+_LEAST_PRODUCT_QUBITS = 3  # With fewer qubits, the dense maps are as quick.
 
 
 class Labels(NamedTuple):
-    """The names of outcomes that are neither numbers of counts nor bit strings, and those of the states, if any."""
+    """These name the outcomes, where they are neither numbers of counts nor bit strings, and any states."""
 
     outcomes: tuple[str, ...]
     states: tuple[str, ...] = ()
@@ -33,7 +33,7 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DiagonalProbes:
-    """Probes known by their diagonals. They ask for a diagonal POVM.
+    """These probes are known by their diagonals. They ask for a diagonal POVM.
 
     Attributes:
         matrix: This is F, D×M.
@@ -59,14 +59,14 @@ class DiagonalProbes:
         return self.matrix @ povm
 
     def with_means(self, means: Array) -> "DiagonalProbes":
-        """The same kind of light at other means. Each probe keeps its probability within M."""
+        """Return the same kind of light at other means. Each probe keeps its probability within M."""
         matrix = statistics.distributions(self.kind, means, self.dim)
         scale = self.matrix.sum(axis=1) / np.maximum(matrix.sum(axis=1), TINY)
         return DiagonalProbes(sparse.diags_array(scale).tocsr() @ matrix, self.kind, means, self.labels)
 
     @functools.cached_property
     def basis_states(self) -> Array | None:
-        """The state each probe prepares, if all are basis states and none is left out."""
+        """This is the state that each probe prepares, if all are basis states and none is left out."""
         if len(self) < self.dim or (self.matrix != 0).sum() != len(self):
             return None
         if not (self.matrix.sum(axis=1) == 1).all():
@@ -76,19 +76,19 @@ class DiagonalProbes:
 
     @property
     def suit_a_readout(self) -> bool:
-        """Return whether these are all the basis states or nearly so, and were not stated to be light."""
+        """This says whether these are all the basis states or nearly so, and were not stated to be light."""
         return self.kind != "fock" and (self.basis_states is not None or self.near_basis)
 
     @property
     def near_basis(self) -> bool:
-        """Whether a bare F looks like imperfect basis states of qubits, whose neighbours mean nothing."""
+        """This says whether F looks like imperfect basis states of qubits, whose neighbours mean nothing."""
         square = len(self) == self.dim and self.dim.bit_count() == 1
         mostly_its_own_state = square and bool((2 * self.matrix.diagonal() > 1).all())
         return self.kind in ("matrix", "basis") and mostly_its_own_state
 
 
 class FullProbes(ABC):
-    """Probes known as quantum states. They ask for a full POVM."""
+    """These probes are known as quantum states. They ask for a full POVM."""
 
     kind = "states"
     dim: int
@@ -98,25 +98,25 @@ class FullProbes(ABC):
 
     @abstractmethod
     def probabilities(self, povm: Array) -> Array:
-        """Tr[ρ_i E_n], D×N."""
+        """Return Tr[ρ_i E_n], D×N."""
 
     @abstractmethod
     def adjoint(self, weights: Array) -> Array:
-        """Σ_i weights[i, n] ρ_i, N×M×M."""
+        """Return Σ_i weights[i, n] ρ_i, N×M×M."""
 
     @abstractmethod
     def roots(self, rows: Array) -> Array:
-        """Vectors ψ with ρ_i = Σ_r |ψ_ir⟩⟨ψ_ir| for the chosen probes, len(rows)×R×M."""
+        """Return vectors ψ with ρ_i = Σ_r |ψ_ir⟩⟨ψ_ir| for the chosen probes, len(rows)×R×M."""
 
     def design(self) -> Array:
-        """The D×M² real matrix that takes a packed element to its probabilities."""
+        """Return the D×M² real matrix that takes a packed element to its probabilities."""
         check_size(len(self) * self.dim**2, "The matrix of all probe states")
         roots = self.roots(np.arange(len(self)))
         return pack(roots.swapaxes(1, 2) @ roots.conj())
 
     @functools.cached_property
     def rank(self) -> int:
-        """Dimension of the span of the probes; M² if they are tomographically complete."""
+        """This is the dimension of the span of the probes, which is M² if they are tomographically complete."""
         return int(np.linalg.matrix_rank(self.design()))
 
 
@@ -166,14 +166,14 @@ class DensityProbes(FullProbes):
 
 
 class ProductProbes(FullProbes):
-    """Every product of a few one-qubit kets. Qubit 0 varies fastest, unless `order` lists the products."""
+    """These are all products of a few one-qubit kets. Qubit 0 varies fastest, unless `order` lists the products."""
 
     kind = "pauli"
 
     def __init__(self, factor: Array, qubits: int, order: Array | None = None) -> None:
         self.factor, self.qubits, self.dim = factor, qubits, 2**qubits
-        self.order: Any = slice(None) if order is None else order
-        self.inverse: Any = slice(None) if order is None else np.argsort(order)
+        self.order: Array | slice = slice(None) if order is None else order
+        self.inverse: Array | slice = slice(None) if order is None else np.argsort(order)
         self._map = np.einsum("sa,sb->sab", factor.conj(), factor).reshape(-1, 4)
 
     def __len__(self) -> int:
@@ -197,7 +197,7 @@ class ProductProbes(FullProbes):
 
     @classmethod
     def find_in(cls, states: Array) -> "ProductProbes | None":
-        """The product set that these density matrices spell out, in any order, if they do.
+        """Return the product set that these density matrices spell out, in any order, if they do.
 
         Each state's one-qubit marginals give its letters. One random element then checks the whole guess.
         """
@@ -262,7 +262,7 @@ def _checked_matrix(matrix: Matrix) -> DiagonalProbes:
 
 
 def _coherent(states: Array) -> KetProbes | None:
-    """Density matrices that are coherent states of several phases, as kets. Any column of a pure state is its ket."""
+    """Return the kets of states that are coherent and of several phases. Any column of a pure state is its ket."""
     weights = np.einsum("dkk->dk", states).real
     kets = states[np.arange(len(states)), :, weights.argmax(axis=1)] / np.sqrt(weights.max(axis=1).clip(TINY))[:, None]
     found, are_normalised = KetProbes(kets), np.abs(weights.sum(axis=1) - 1).max() < _SUM_TOLERANCE

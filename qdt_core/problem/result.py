@@ -12,10 +12,10 @@ from .chip import Chip
 from .pairs import PAIR_KINDS, Pairs, figure_name, judge_pairs, qubit_count
 from .wording import objective_words, pair_label, smoothing_words, solver_words, verdict_words
 
-_NOT_DETERMINED = 0.9  # an interval this wide covers nearly all that a probability can be; a larger figure scales it
-_MOST_SPANS = 6  # that a line lists
-_LEAST_P_VALUE = 0.001  # the digits of a smaller one say nothing more
-_NARROWEST = 1e-12  # no more decimals than this are printed
+_NOT_DETERMINED = 0.9  # An interval this wide covers nearly all that a probability can be. A larger figure scales it.
+_MOST_SPANS = 6  # A line has room for so many ranges.
+_LEAST_P_VALUE = 0.001  # The digits of a smaller p-value say nothing more.
+_NARROWEST = 1e-12  # No more decimals than this are printed.
 
 
 class Estimate(NamedTuple):
@@ -41,7 +41,7 @@ class Estimate(NamedTuple):
             return f"{self.value:.5g}"
         if self.high - self.low > _NOT_DETERMINED * max(1, self.value):
             return f"not determined  (fitted {self.value:.2f}; 95 %: {self.low:.2f} to {self.high:.2f})"
-        # Two digits of the half-width.
+        # These decimals show two digits of the half-width.
         places = int(np.clip(1 - np.floor(np.log10(max(self.high - self.low, _NARROWEST) / 2)), 2, 12))
         return "{:.{places}f}  (95 %: {:.{places}f} to {:.{places}f})".format(*self, places=places)
 
@@ -156,7 +156,7 @@ class Result:
         return "\n".join(f"{name:<19} {text}" for name, text in summary(self))
 
     def _repr_html_(self) -> str:
-        """The same lines as a table, which Jupyter shows in place of the text."""
+        """Return the same lines as a table, which Jupyter shows in place of the text."""
         cell = "text-align: left; vertical-align: top"
         rows = [
             f'<tr><th style="{cell}">{html.escape(name)}</th><td style="{cell}">{html.escape(text)}</td></tr>'
