@@ -12,6 +12,7 @@ parts:
       - file: notebooks/hyperparameters
       - file: notebooks/verdicts
       - file: book/settings
+      - file: book/paper_code
   - caption: A faster convex solver
     chapters:
       - file: book/solvers

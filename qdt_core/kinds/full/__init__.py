@@ -11,7 +11,6 @@ from ...problem.experiment import Experiment, incompleteness
 from ...problem.probe_sets import FullProbes
 from ...problem.result import Analysis, Result
 from ...solvers.full import plan
-from ...support.checks import InputError
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
 from .analysis import analyse_full_povm
