@@ -1,4 +1,4 @@
-"""Warnings about a photon counter's data. Each is something that the user can act on."""
+"""This module words the warnings about a photon counter's data. Each is something that the user can act on."""
 
 import numpy as np
 
@@ -7,17 +7,18 @@ from ...problem.experiment import Experiment
 from ...problem.result import Analysis, spans
 from ...support.checks import Array
 
-_FAR_SIDE = (
-    0.8  # of the brightest mean. Rows beyond it have probes on one side only, and more probes only move that edge
-)
-_MOST_SUGGESTED = 5  # means that a warning names
-_SAME_MEAN = 0.15  # a probe within this share of another adds little but shots
-_WEAK_MEANS = (0.3, 1)  # photons: with the vacuum, these fix the first rows
-_SURELY_MORE = 1.05  # counts a photon. A calibration of the power is often a few percent off
+_FAR_SIDE = 0.8  # Past this share of the brightest mean, probes lie to one side, and more would only move that edge.
+_MOST_SUGGESTED = 5  # A warning names at most this many means, so that it stays short.
+_SAME_MEAN = 0.15  # A probe whose mean is within this share of another's adds little but shots.
+_WEAK_MEANS = (0.3, 1)  # Together with the vacuum, probes of these means determine the first rows.
+_SURELY_MORE = 1.05  # Up to this many counts a photon pass, since a calibration of power is often a few percent off.
 
 
 def open_rows(experiment: Experiment, rows: Array, undetermined: Array) -> tuple[str, ...]:
-    """Rows past the probes are always open, and only limit the valid range. Those among them call for more probes."""
+    """Return a warning that suggests more probes, if some of the `rows` among the probes are `undetermined`.
+
+    Rows past the probes are always undetermined and only limit the valid range, so they raise no warning.
+    """
     probes = experiment.diagonal_probes
     means = probes.matrix @ np.arange(probes.dim) if probes.means is None else probes.means
     gaps = undetermined & (rows <= max(_FAR_SIDE * means.max(), 1))
@@ -28,18 +29,22 @@ def open_rows(experiment: Experiment, rows: Array, undetermined: Array) -> tuple
     for mean in wanted:
         if not np.isclose([*means, *new], mean, rtol=_SAME_MEAN).any():
             new.append(mean)
-    chosen = (
-        [new[place] for place in np.unique(np.linspace(0, len(new) - 1, _MOST_SUGGESTED).astype(int))] if new else []
-    )
-    remedy = f"Add probes with means near {', '.join(f'{mean:g}' for mean in chosen)}, or take more shots."
+    remedy = "The probes are close enough already, so take more shots."
+    if new:
+        places = np.unique(np.linspace(0, len(new) - 1, _MOST_SUGGESTED).astype(int))
+        remedy = f"Add probes with means near {', '.join(f'{new[place]:g}' for place in places)}, or take more shots."
     return (
         f"The probes do not determine the POVM at photon numbers {spans(rows, gaps)}, so values there rest on the "
-        f"smoothing. {remedy if chosen else 'The probes are close enough already, so take more shots.'}",
+        f"smoothing. {remedy}",
     )
 
 
 def excess_counts(experiment: Experiment) -> tuple[str, ...]:
-    """Background adds the same to every probe. So compare how much the counts grow with how much the photons do."""
+    """Return a warning if each photon surely adds more than one count.
+
+    Background adds the same to every probe, so the growth of the counts over the weakest probe is compared with the
+    growth of the photons.
+    """
     means, data = experiment.stated_means, experiment.data
     if means is None or not np.ptp(means):
         return ()
@@ -49,17 +54,20 @@ def excess_counts(experiment: Experiment) -> tuple[str, ...]:
     brighter = means > 2 * means[weakest]
     photons = (means - means[weakest])[brighter]
     gains = (first - first[weakest])[brighter] / photons
-    surely = gains - 2 * Z * np.sqrt(variances + variances[weakest])[brighter] / photons
-    if not (surely > _SURELY_MORE).any():
+    lowest = gains - 2 * Z * np.sqrt(variances + variances[weakest])[brighter] / photons
+    if not (lowest > _SURELY_MORE).any():
         return ()
     return (
-        f"The counts exceed the photons: each photon adds up to {gains[surely.argmax()]:.3g} counts. Unless crosstalk "
+        f"The counts exceed the photons: each photon adds up to {gains[lowest.argmax()]:.3g} counts. Unless crosstalk "
         "or afterpulses explain that, check the units of the means, and that the outcomes are numbers of counts.",
     )
 
 
 def untested(experiment: Experiment, analysis: Analysis) -> tuple[str, ...]:
-    """Frequencies without shots have a warning of their own."""
+    """Return a warning if the goodness of fit could not be tested.
+
+    Frequencies without shots get none here, since they have a warning of their own.
+    """
     if analysis.shots is None or np.isfinite(analysis.dispersion):
         return ()
     if experiment.sigma is not None:

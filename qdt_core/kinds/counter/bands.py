@@ -1,8 +1,8 @@
-"""95 % intervals for a photon counter's POVM and figures of merit, by sampling the posterior.
+"""This module finds 95 % intervals for a photon counter's POVM and figures of merit, by sampling the posterior.
 
-They are only as good as the prior, so rules widen them where it could mislead: `_least_bands`,
-`_allow_for_few_dark_counts`, `_allow_for_gaps`, `_allow_for_steps`, `_doubtful_rows` and `_drop_prior`.
-See "Photon counters" in book/error_bars.md.
+They are only as good as the prior, so six rules widen them where it could mislead: `_least_bands`,
+`_allow_for_few_dark_counts`, `_allow_for_gaps`, `_allow_for_steps`, `_doubtful_rows` and `_drop_prior`. See "Photon
+counters" in book/error_bars.md.
 """
 
 from collections.abc import Callable
@@ -23,26 +23,34 @@ from ...solvers.diagonal.windows import Windows
 from ...support.checks import Array, Matrix
 from ...support.floats import NEGLIGIBLE
 from ...support.runtime import one_thread, progress
-from .calibration import Coupling
+from .calibration import SchurComplement
 from .merit import counter_figures
 from .posterior import Posterior
-from .smoothing import tune
+from .smoothing import maximise_evidence
 
-_BATCHES, _BATCH = 10, 40  # 400 draws give each standard deviation to 3.5 %, and batches bound the memory
-_MOST_BOUNDS = 1e6  # entries of Π. Beyond this, bounds on every row would treble the size of the result
-_NUDGE = 1e-4  # times a draw: small enough that the figures respond linearly
-_NEAR_VACUUM = 0.5  # photons. A weaker probe is mostly vacuum, and so measures the first rows directly
-_STEEP = 0.33  # from one knot to the next. A response that they resolve changes by 0.32 at most, and a step by 0.67
-_REACH = 3  # widths from its mean, beyond which a probe has next to no weight
-_WIDER_IN_GAPS = 2.5  # times. Multiplexed detectors were seen to miss by up to twice the plain interval there
-_MEAN_DIGITS = 3  # probes whose means agree to so many decimals count as one
-# The weaker prior has at most this share of λ, and this share of τ: it then allows steps of order one in Π.
+_BATCHES, _BATCH = 10, 40  # These 400 draws give each standard deviation to 3.5 %, and batches bound the memory.
+_MOST_BOUNDS = 1e6  # With more entries in Π than this, bounds on every row would treble the size of the result.
+_NUDGE = 1e-4  # A draw is scaled by this factor, so that the figures respond to it linearly.
+_NEAR_VACUUM = 0.5  # A probe of a lower mean is mostly vacuum, and so measures the first rows directly.
+_STEEP = 0.33  # From knot to knot, a resolved response changes by 0.32 at most, and a step by 0.67.
+_REACH = 3  # A probe has next to no weight beyond this many widths from its mean.
+_WIDER_IN_GAPS = 2.5  # In gaps, multiplexed detectors were seen to miss by up to twice the plain interval.
+_MEAN_DIGITS = 3  # Probes whose means agree to this many decimals count as one.
+# The weaker prior's weight is at most λ and τ over these divisors, so that it allows steps of order one in Π.
 _WEAKER_PRIOR_DIVISOR, _FLAT_PRIOR_DIVISOR = 1000, 10
 
 
 @dataclass(eq=False)
 class Bands:
-    """`lower` and `upper` have a row for each of `rows`. `parameters` is how many the fit has used up."""
+    """These are the 95 % intervals of a POVM and of its figures of merit.
+
+    Attributes:
+        rows: These are the photon numbers that have intervals.
+        lower: These are the lower ends, with a row of N for each of `rows`.
+        upper: These are the upper ends, in the same shape.
+        figures: These are the figures of merit by name, with their intervals.
+        parameters: This is the effective number of parameters that the fit has used up.
+    """
 
     rows: Array
     lower: Array
@@ -52,10 +60,11 @@ class Bands:
 
     @property
     def undetermined(self) -> Array:
+        """This marks each of `rows` in which some interval is wider than `WIDEST`."""
         return (self.upper - self.lower).max(axis=1) > WIDEST
 
     def cover(self, name: str, *values: float) -> None:
-        """Stretch a figure's interval over `values`."""
+        """Stretch the interval of the figure `name` over `values`, but not beyond 0 and 1."""
         value, low, high = self.figures[name]
         self.figures[name] = Estimate(value, max(0.0, float(min(low, *values))), min(1.0, float(max(high, *values))))
 
@@ -63,10 +72,10 @@ class Bands:
 def counter_bands(
     experiment: Experiment, problem: DiagonalProblem, povm: Array, scatter: Callable[[Array], float] | None
 ) -> Bands | None:
-    """Intervals under the likelihood and the smoothing prior. `problem` is the experiment's small one.
+    """Return the intervals about the M×N `povm`, or None if M < 2 or a Newton system is too costly.
 
-    If its λ was chosen from the data, `scatter` gives the fit's τ from its leverages. Else both are found here.
-    Returns None where a Newton system is out of reach.
+    They rest on the likelihood and the smoothing prior of `problem`, which comes from `Experiment.pose_small`. If its λ
+    was chosen from the data, `scatter` gives the fit's τ from its D×N leverages. Otherwise both are found here.
     """
     probes, sigma, loss, splines = experiment.diagonal_probes, experiment.sigma, problem.loss, experiment.splines
     assert isinstance(loss, Likelihood)
@@ -79,19 +88,19 @@ def counter_bands(
     if not len(windows.rows):
         return _between_sites(bands, povm)
     with one_thread():
-        posterior = Posterior(problem, windows) if scatter else tune(problem)
-        if scatter:  # first at pure shot noise, to count the parameters; then at the scatter that they leave
+        posterior = Posterior(problem, windows) if scatter else maximise_evidence(problem)
+        if scatter:  # The parameters are counted at pure shot noise, and τ is then set to the scatter they leave.
             posterior.find_mode(problem.smoothing, 1 / loss.mean_shots)
-            fitted_means = 0 if sigma is None else (sigma[:, None] > 0) / povm.shape[1]  # one for each such probe
+            fitted_means = 0 if sigma is None else (sigma[:, None] > 0) / povm.shape[1]  # Each mean counts once.
             scale = scatter(posterior.leverage() + fitted_means)
             posterior.find_mode(problem.smoothing, scale)
         bands.parameters, from_means = float(posterior.leverage(_BATCH).sum()), None
         if sigma is not None:
-            coupling = Coupling(posterior, probes, povm, sigma)
-            from_means = coupling.draws(_BATCHES * _BATCH, posterior.scale, sigma > 0)
-            bands.parameters += float(coupling.leverage.sum())
+            schur = SchurComplement(posterior, probes, povm, sigma)
+            from_means = schur.draws(_BATCHES * _BATCH, posterior.scale, sigma > 0)
+            bands.parameters += float(schur.leverage.sum())
         _widen(bands, povm[rows], posterior, to_rows, from_means, len(rows))
-        if experiment.moments and problem.penalty == "logarithmic":  # the others are loose at many photons
+        if experiment.moments and problem.penalty == "logarithmic":  # Other penalties are loose at many photons.
             _allow_for_gaps(bands, povm[rows], experiment.moments)
         if doubtful := _doubtful_rows(problem.matrix @ rows, int(loss.seen.any(axis=0).sum()), rows):
             weaker = min(posterior.smoothing / _WEAKER_PRIOR_DIVISOR, posterior.scale / _FLAT_PRIOR_DIVISOR)
@@ -104,7 +113,7 @@ def counter_bands(
 
 
 def _between_sites(bands: Bands, povm: Array) -> Bands:
-    """Give every row an interval, by interpolating how far it reaches to either side, unless Π is very large."""
+    """Return bands on every row, by interpolating their distances from `povm`, unless Π is very large."""
     if len(bands.rows) == len(povm) or povm.size > _MOST_BOUNDS:
         return bands
     rows = np.arange(len(povm))
@@ -116,7 +125,10 @@ def _between_sites(bands: Bands, povm: Array) -> Bands:
 
 
 def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
-    """No interval is narrower than three counts among the pulses that held that many photons."""
+    """Return the narrowest bands allowed, which reach three counts over `exposure` to either side.
+
+    The exposure of row k is Σ_i S_i F_ik, the expected number of pulses that held k photons.
+    """
     half = UNSEEN_COUNTS / np.maximum(exposure, UNSEEN_COUNTS)
     values = {name: float(np.clip(value, 0, 1)) for name, value in counter_figures(estimate[:2]).items()}
     figures = {name: Estimate(value, value, value) for name, value in values.items()}
@@ -128,9 +140,10 @@ def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
 
 
 def _allow_for_few_dark_counts(bands: Bands, estimate: Array, matrix: Matrix, loss: Likelihood) -> None:
-    """Row 0 is known no better than the probes measure it, even if all other rows were known.
+    """Widen row 0 to the error that the probes would leave in it even if all other rows were known.
 
-    A few counts are far from Gaussian, so each probe's error is taken from the longer side of its Wilson interval.
+    That error is (Σ_i F_i0² / e_in²)^(−1/2). A few counts are far from Gaussian, so each probe's error e is taken from
+    the longer side of its Wilson interval (Wilson 1927).
     """
     frequencies = loss.frequencies.clip(0, 1)
     low, high = wilson(frequencies, loss.shots[:, None])
@@ -139,14 +152,16 @@ def _allow_for_few_dark_counts(bands: Bands, estimate: Array, matrix: Matrix, lo
     bands.lower[0] = np.minimum(bands.lower[0], (estimate - half).clip(0))
     bands.upper[0] = np.maximum(bands.upper[0], (estimate + half).clip(0, 1))
     bands.cover("dark_counts", 1 - bands.upper[0, 0], 1 - bands.lower[0, 0])
-    if bands.lower[0, 0] <= 0:  # a detector that may always fire says nothing of what a photon adds
+    if bands.lower[0, 0] <= 0:  # A detector that may always fire says nothing of what a photon adds.
         for name in bands.figures.keys() - {"dark_counts"}:
             bands.cover(name, 0, 1)
 
 
 def _allow_for_gaps(bands: Bands, estimate: Array, moments: Moments) -> None:
-    """Between probes that do not overlap, the prior alone interpolates. Its λ is an average over all the rows, and
-    the response is often flat in most of them. So in a gap it can be too stiff, and no probe would show that.
+    """Widen the bands between probes that do not overlap, where the prior alone interpolates.
+
+    The prior's λ is an average over all the rows, and the response is often flat in most of them. So in a gap the prior
+    can be too stiff, and no probe would show that.
     """
     centres, widths = (each[np.argsort(moments.centres)] for each in moments)
     are_apart = np.diff(centres) > _REACH * (widths[:-1] + widths[1:])
@@ -156,7 +171,10 @@ def _allow_for_gaps(bands: Bands, estimate: Array, moments: Moments) -> None:
 
 
 def _allow_for_steps(bands: Bands, estimate: Array) -> None:
-    """A fit that is nearly as steep as its spline can be may stand for a sharper step, anywhere near."""
+    """Widen the bands where the fit is nearly as steep as its spline can be.
+
+    Such a fit may stand for a sharper step anywhere near, so the intervals at both knots cover the whole rise.
+    """
     is_steep = (np.abs(np.diff(estimate, axis=0)).max(axis=1) > _STEEP) & (np.diff(bands.rows) > 1)
     for place in np.flatnonzero(is_steep):
         around, ends = estimate[max(place - 1, 0) : place + 3], slice(place, place + 2)
@@ -165,40 +183,45 @@ def _allow_for_steps(bands: Bands, estimate: Array) -> None:
 
 
 def _doubtful_rows(centres: Array, outcomes: int, rows: Array) -> int:
-    """In how many of the first `rows` the data cannot tell whether the prior suits. `centres` are the probes' means."""
+    """Return in how many of the first `rows` the data cannot tell whether the prior suits.
+
+    `centres` holds the probes' means. With fewer distinct probes than `outcomes`, all rows are in doubt. Otherwise, if
+    no probe is near the vacuum, the rows up to one past the weakest probe are.
+    """
     centres = np.unique(centres.round(_MEAN_DIGITS))
     if len(centres) < outcomes:
         return len(rows)
-    return int((rows <= centres[0] + 1).sum()) if centres[0] > _NEAR_VACUUM else 0  # to one past the weakest probe
+    return int((rows <= centres[0] + 1).sum()) if centres[0] > _NEAR_VACUUM else 0
 
 
 def _widen(
     bands: Bands, estimate: Array, posterior: Posterior, to_rows: Matrix, from_means: Array | None, stop: int
 ) -> None:
-    """In the first `stop` rows, reach 1.96 deviations from the estimate, and from the posterior's centre.
+    """Widen the first `stop` rows, and the figures, to 1.96 deviations about both the estimate and the mode.
 
-    `to_rows` takes the posterior's coefficients to the rows of the bands.
+    The deviations come from draws of the posterior. `to_rows` takes its coefficients to the rows of the bands, and
+    `from_means`, unknowns × draws, is what uncertain means add to the draws.
     """
-    centre, variance, heads = to_rows @ posterior.path.povm, np.zeros(estimate.shape), []
+    centre, variance, first_rows = to_rows @ posterior.path.povm, np.zeros(estimate.shape), []
     for batch in progress(range(_BATCHES), "error bars"):
         draws = posterior.draws(_BATCH, seed=batch)
         full = posterior.windows.scatter(draws if from_means is None else draws + from_means[:, batch::_BATCHES])
         full = (to_rows @ full.reshape(len(full), -1)).reshape(full.shape)
         variance += np.einsum("knc,knc->kn", full, full) / (_BATCHES * _BATCH)
-        heads.append(full[:2].copy())
+        first_rows.append(full[:2].copy())
     half = Z * np.sqrt(variance)
     bands.lower[:stop] = np.minimum(bands.lower, np.minimum(estimate, centre) - half).clip(0, 1)[:stop]
     bands.upper[:stop] = np.maximum(bands.upper, np.maximum(estimate, centre) + half).clip(0, 1)[:stop]
-    moved = counter_figures(centre[:2, :, None] + _NUDGE * np.concatenate(heads, axis=2))
+    moved = counter_figures(centre[:2, :, None] + _NUDGE * np.concatenate(first_rows, axis=2))
     for name, middle in counter_figures(centre[:2]).items():
         value, reach = bands.figures[name].value, Z * np.sqrt(np.mean((moved[name] - middle) ** 2)) / _NUDGE
         bands.cover(name, value - reach, value + reach, middle - reach, middle + reach)
 
 
 def _drop_prior(bands: Bands, beyond: Array, matrix: Matrix, ceilings: Array) -> None:
-    """In undetermined rows and those `beyond` the probes, allow whatever the data do: F_ik Π_kn ≤ q_in.
+    """Widen undetermined rows, and those `beyond` the probes, to all that the data allow: F_ik Π_kn ≤ q_in.
 
-    `ceilings` holds the most that each q can be, D×N.
+    `ceilings` holds the most that each probability q can be, D×N.
     """
     columns = sparse.csc_array(matrix)
     for row in np.flatnonzero(bands.undetermined | beyond):
@@ -208,7 +231,7 @@ def _drop_prior(bands: Bands, beyond: Array, matrix: Matrix, ceilings: Array) ->
         left_by_the_others = (1 - most.sum() + most).clip(0)
         bands.upper[row] = np.maximum(bands.upper[row], most)
         bands.lower[row] = np.minimum(bands.lower[row], left_by_the_others)
-    if bands.undetermined[:2].any():  # the figures rest on these two rows, so they span the corners of their bounds
+    if bands.undetermined[:2].any():  # The figures rest on these two rows, so they span the corners of their bounds.
         for first, second in ((bands.lower, bands.upper), (bands.upper, bands.lower)):
             for name, value in counter_figures(np.array([first[0], second[1]])).items():
                 bands.cover(name, *((0, 1) if name == "crosstalk" else (float(value),)))

@@ -1,9 +1,9 @@
-"""Fit the true mean photon numbers μ of the probes, under a Gaussian prior about their stated values:
+"""This module fits the true mean photon numbers μ of the probes, under a Gaussian prior about the stated ones:
 
     minimise  objective(Π, μ) / τ + Σ (μ − stated)² / (2σ²).
 
-Alternating between the means and the POVM crawls, because the POVM can absorb any smooth drift of the
-means. Gauss–Newton steps on both at once do not. See "Uncertain probes" in book/error_bars.md.
+Alternating between the means and the POVM converges slowly, because the POVM can absorb any smooth drift of the means.
+Gauss–Newton steps on both at once avoid that. See "Uncertain probes" in book/error_bars.md.
 """
 
 from dataclasses import replace
@@ -20,38 +20,46 @@ from ...problem.splines import Splines
 from ...support.checks import Array, InputError
 from ...support.runtime import one_thread, progress
 from .posterior import Posterior
-from .smoothing import positivity_suffices, tune
+from .smoothing import maximise_evidence, positivity_suffices
 
-MAX_PROBES = 5000  # the D×D curvature is factored in every round
-_MAX_COUPLINGS = 2e8  # probes × unknowns: 1.6 GB for each of two arrays
-_LEAST_SIGMA = 1e-12  # a probe with σ = 0 gets a prior so stiff that it does not move
-_RIDGE = 1e-9  # relative. The curvature is a difference of two nearly equal terms
-_FURTHER_RIDGES = (0, 1e-7, 1e-4)  # tried in turn, if rounding has still made it indefinite
+_MAX_PROBES = 5000  # More would be too slow, since the D×D curvature is factored in every round.
+_MAX_COUPLINGS = 2e8  # At this many probes × unknowns, each of two arrays takes 1.6 GB.
+_LEAST_SIGMA = 1e-12  # A probe with σ = 0 gets this σ, whose prior is so stiff that its mean does not move.
+_RIDGE = 1e-9  # The curvature needs this relative ridge, being a difference of two nearly equal terms.
+_FURTHER_RIDGES = (0, 1e-7, 1e-4)  # These are tried in turn, in case rounding still makes the curvature indefinite.
 
 _ROUNDS = 20
-_UNNEEDED_PRIOR_DIVISOR = 30  # of λ, where positivity suffices: midway between the two values that showed it does
-_LARGEST_FALL_IN_Q = 10  # times, in the linear forecast of the next fit, which could otherwise go negative
-_LARGEST_FALL_IN_SCALE = 100  # times a round, so that the prior is let go no faster than the means improve
-_LEAST_SCALE = 1e-11  # for exact data: about the smallest gap that the solver can prove
-_SETTLED_NATS = 3  # twice the fall in the negative log-posterior at which a step no longer matters
-_SETTLED_SCALE = 0.7  # the noise must have stopped falling too, or the next round would have more to gain
-_UNSETTLED_DIVISOR = 10  # a last step of D/10 nats has moved a typical mean by a third of its error
+_UNNEEDED_PRIOR_DIVISOR = 30  # Where positivity suffices, this puts λ midway between the two values that showed it.
+_LARGEST_FALL_IN_Q = 10  # The linear forecast of q may fall by at most this factor, or it could go negative.
+_LARGEST_FALL_IN_SCALE = 100  # τ falls by at most this factor a round, so the prior fades only as the means improve.
+_LEAST_SCALE = 1e-11  # For exact data, τ stops here, at about the smallest gap that the solver can prove.
+_SETTLED_NATS = 3  # A step no longer matters once twice the fall in the negative log-posterior is below this.
+_SETTLED_SCALE = 0.7  # τ must also keep this share of its value, or the next round would have more to gain.
+_UNSETTLED_DIVISOR = 10  # A last step of D/10 nats has moved a typical mean by a third of its error.
 
 
-class Coupling:
-    """The curvature in the means, once the POVM has followed them:
+class SchurComplement:
+    """This is the Gauss–Newton curvature in the probes' means, once the POVM has been eliminated:
 
         Ω = diag(Σ_n h q̇² + τ/σ²) − Aᵀ Γ A,    A[kn, i] = F[i, k] h[i, n] q̇[i, n].
 
-    rates: q̇ = dq/dμ, D×N.    response: Γ A, unknowns × D.    curvature: Ω, D×D.
-    leverage: how far the means follow each of the D×N data.
+    Here h is the curvature of the loss in the predicted probabilities q, and τ Γ is the covariance of the POVM at fixed
+    means. See "Uncertain probes" in book/error_bars.md.
+
+    Attributes:
+        rates: These are the derivatives q̇ = dq/dμ, D×N.
+        prior: This is the prior's curvature τ/σ² for each of the D means.
+        own: This is the data's curvature Σ_n h q̇² for each of the D means, with the POVM held fixed.
+        response: This is Γ A, unknowns × D. If the means move by dμ, the best POVM moves by −Γ A dμ.
+        leverage: This says how far the means follow each of the D×N data.
+        curvature: This is Ω, D×D.
     """
 
     def __init__(self, posterior: Posterior, probes: DiagonalProbes, povm: Array, sigma: Array) -> None:
         path, windows = posterior.path, posterior.windows
-        if len(probes) > MAX_PROBES or len(probes) * len(path.x) > _MAX_COUPLINGS:
+        if len(probes) > _MAX_PROBES or len(probes) * len(path.x) > _MAX_COUPLINGS:
             raise InputError(
-                f"probe_sigma is limited to {MAX_PROBES} probes, and to 2e8 for probes × unknowns; "
+                f"probe_sigma is limited to {_MAX_PROBES} probes, and to 2e8 for probes × unknowns; "
                 f"here there are {len(probes)} probes and {len(path.x)} unknowns."
             )
         assert probes.means is not None
@@ -62,19 +70,22 @@ class Coupling:
         cross = matrix.T[windows.rows] * weighted.T[windows.columns]
         self.response = path.system.solve(cross)[0]
         self.own = (weighted * self.rates).sum(axis=1)
-        if path.extra:  # outcomes that a probe never gave add no observed curvature, yet resist a long step
+        if path.extra:  # Outcomes that a probe never gave add no observed curvature, yet resist a long step.
             expected = (path.extra.loss.weights * self.rates**2 / path.predicted).sum(axis=1)
             self.own = np.maximum(self.own, expected)
         self.leverage = weighted * self.rates / (self.own + self.prior)[:, None]
         self.curvature = np.diag(self.own * (1 + _RIDGE) + self.prior) - cross.T @ self.response
 
     def draws(self, count: int, scale: float, moving: Array) -> Array:
-        """The deviations of the unknowns that the uncertainty left in the means adds, unknowns × count."""
-        noise = np.random.default_rng(1).standard_normal((moving.sum(), count))
-        return np.sqrt(scale) * self.response[:, moving] @ linalg.solve_triangular(self.factor(moving).T, noise)
+        """Return draws of what the uncertainty in the `moving` means adds to the POVM, unknowns × count.
 
-    def factor(self, moving: Array) -> Array:
-        """The Cholesky factor of Ω for the `moving` means; failing that, of its first term alone."""
+        Their covariance is τ Γ A Ω⁻¹ Aᵀ Γ, with `scale` for τ.
+        """
+        noise = np.random.default_rng(1).standard_normal((moving.sum(), count))
+        return np.sqrt(scale) * self.response[:, moving] @ linalg.solve_triangular(self.cholesky(moving).T, noise)
+
+    def cholesky(self, moving: Array) -> Array:
+        """Return the lower Cholesky factor of Ω for the `moving` means, or failing that, of its first term."""
         curvature = self.curvature[np.ix_(moving, moving)]
         for ridge in _FURTHER_RIDGES:
             try:
@@ -84,16 +95,19 @@ class Coupling:
         return np.diag(np.sqrt(self.own + self.prior)[moving])
 
     def step(self, gradient: Array, means: Array) -> Array:
-        """The Gauss–Newton step −Ω⁻¹ gradient, with no mean going negative."""
+        """Return the Gauss–Newton step −Ω⁻¹ gradient of the D means, cut short so that none goes negative."""
         moving = (means > 0) | (gradient < 0)
         step = np.zeros(len(means))
-        step[moving] = -linalg.cho_solve((self.factor(moving), True), gradient[moving])
-        reach = 1 + np.sqrt(means)  # beyond its own width, a probe is far from linear in its mean
+        step[moving] = -linalg.cho_solve((self.cholesky(moving), True), gradient[moving])
+        reach = 1 + np.sqrt(means)  # Beyond its own width, a probe is far from linear in its mean.
         return np.maximum(np.clip(step, -reach, reach), -means)
 
 
 def fit_means(stated: Experiment, problem: DiagonalProblem) -> Experiment:
-    """The experiment with its probes at their fitted means, and a note if those did not settle."""
+    """Return the experiment with its probes at their fitted means, and with a note if those did not converge.
+
+    Each round fits the POVM at the current means, takes one Gauss–Newton step in the means, and updates τ.
+    """
     probes, sigma, loss = stated.diagonal_probes, stated.sigma, problem.loss
     assert probes.means is not None and sigma is not None
     current, means, scale = probes, probes.means, None
@@ -104,18 +118,18 @@ def fit_means(stated: Experiment, problem: DiagonalProblem) -> Experiment:
         posterior = _fit_povm(basis.pose(loss, 0, "scaled") if basis else moved, scale)
         povm = basis.expand(posterior.path.povm) if basis else posterior.path.povm
 
-        coupling = Coupling(posterior, current, povm, sigma)
-        from_data = (loss.slope(current.matrix @ povm) * coupling.rates).sum(axis=1)
-        gradient = from_data + coupling.prior * (means - probes.means)
-        step = coupling.step(gradient, means)
+        schur = SchurComplement(posterior, current, povm, sigma)
+        from_data = (loss.slope(current.matrix @ povm) * schur.rates).sum(axis=1)
+        gradient = from_data + schur.prior * (means - probes.means)
+        step = schur.step(gradient, means)
         means, gain = means + step, -gradient @ step
         current = probes.with_means(means)
 
-        # Forecast the next fit, to see how much noise it will leave.
-        change = posterior.windows.scatter(-coupling.response @ step)
+        # A linear forecast of the next fit shows how much noise that fit will leave.
+        change = posterior.windows.scatter(-schur.response @ step)
         forecast = current.matrix @ (povm + (basis.expand(change) if basis else change))
         forecast = np.maximum(forecast, current.matrix @ povm / _LARGEST_FALL_IN_Q)
-        left = noise_scale(loss, forecast, posterior.leverage() + coupling.leverage)
+        left = noise_scale(loss, forecast, posterior.leverage() + schur.leverage)
         scale = float(np.clip(left, max(posterior.scale / _LARGEST_FALL_IN_SCALE, _LEAST_SCALE), posterior.scale))
         if gain < _SETTLED_NATS * posterior.scale and scale > _SETTLED_SCALE * posterior.scale:
             return replace(stated, probes=current)
@@ -125,9 +139,12 @@ def fit_means(stated: Experiment, problem: DiagonalProblem) -> Experiment:
 
 
 def _fit_povm(problem: DiagonalProblem, scale: float | None) -> Posterior:
-    """Near the optimum at the best λ. A prior that is not needed would pull the means towards a blurrier detector."""
+    """Return the posterior, centred close to the optimum at the best λ.
+
+    Where positivity suffices, λ is lowered, since a needless prior would pull the means towards a blurrier detector.
+    """
     with one_thread():
-        posterior = tune(problem, scale)
+        posterior = maximise_evidence(problem, scale)
         smoothing = posterior.smoothing
         if positivity_suffices(posterior):
             smoothing /= _UNNEEDED_PRIOR_DIVISOR

@@ -1,4 +1,4 @@
-"""Figures of merit of a photon counter. See "Figures of merit" in docs/cli.md."""
+"""This module computes the figures of merit of a photon counter. See "Figures of merit" in docs/cli.md."""
 
 import numpy as np
 
@@ -7,16 +7,17 @@ from ...problem.observations import Observations
 from ...problem.result import Estimate
 from ...support.checks import Array
 
-_LEAST_DIVISOR = 1e-12  # for a detector that always fires, or never does
-_SATURATING = 0.01  # with more than this in the last outcome, which takes all higher counts, the mean count is too low
-_WEAK_RANGE = 4  # times the weakest mean: several probes, but few enough photons that the response is still linear
+_LEAST_DIVISOR = 1e-12  # This avoids a division by zero for a detector that always fires, or never does.
+_SATURATING = 0.01  # The last outcome takes all higher counts, so with more than this in it the mean count is too low.
+_WEAK_RANGE = 4  # Up to this many times the weakest mean, there are several probes and the response is still linear.
 
 
 def counter_figures(rows: Array) -> dict[str, Array]:
-    """From the responses to no photon and to one, 2×N; further axes pass through.
+    """Return the efficiency, the dark counts and, if N > 2, the crosstalk, from the first two rows of Π.
 
-    A photon is missed with chance Π[1,0] / Π[0,0], since no dark count may come either. Crosstalk is the chance
-    that a detected photon does not give exactly one count, with dark counts divided out in the same way.
+    `rows` is 2×N, and any further axes pass through. A photon is missed with the probability Π[1,0] / Π[0,0], since no
+    dark count may come either. Crosstalk is the probability that a detected photon does not give exactly one count,
+    with dark counts divided out in the same way.
     """
     quiet = np.maximum(rows[0, 0], _LEAST_DIVISOR)
     missed = rows[1, 0] / quiet
@@ -28,7 +29,11 @@ def counter_figures(rows: Array) -> dict[str, Array]:
 
 
 def counts_per_photon(means: Array, data: Observations, sigma: Array | None) -> Estimate | None:
-    """Mean count over mean photon number for the weakest probes that do not saturate, straight from the data."""
+    """Return the mean count over the mean photon number, straight from the data and without a POVM.
+
+    Only the weakest probes that do not saturate the detector are used, and the result is None if there are none. The
+    interval allows for shot noise and for the errors `sigma` of the D means. Without shots, its ends are NaN.
+    """
     frequencies, shots = data.frequencies, data.shots
     lit = (means > 0) & (frequencies[:, -1] < _SATURATING)
     if not lit.any():

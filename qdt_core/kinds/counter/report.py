@@ -9,6 +9,7 @@ from ...problem.result import Result
 
 
 def galleries(result: Result) -> list[Gallery]:
+    """Return one gallery, which shows the POVM against the photon number, with a caption that explains it."""
     analysis, outcomes = result.analysis, result.povm.shape[1]
     assert analysis is not None
     caption = "Each curve is the probability of one outcome when exactly k photons arrive."

@@ -1,4 +1,7 @@
-"""Choose the penalty and its weight λ by marginal likelihood. See "Choosing the smoothing" in book/error_bars.md."""
+"""This module chooses the penalty and its weight λ by the marginal likelihood, also called the evidence.
+
+See "Choosing the smoothing" in book/error_bars.md, and MacKay (1992).
+"""
 
 import contextlib
 from collections.abc import Sequence
@@ -14,33 +17,37 @@ from ...support.floats import TINY
 from ...support.runtime import one_thread, progress
 from .posterior import Posterior
 
-_ROUNDS = 12  # MacKay's rule usually settles in a few
-_SETTLED = 0.1  # in the logarithms of λ and τ: a change of a tenth makes no visible difference to the fit
-_LEAST_PARAMETERS = 0.5  # so that data which fix nothing still get a positive λ
-# Flat data ask for an endless λ. It is capped where a typical row's penalty is this many times stiffer than the
+_ROUNDS = 12  # This is ample, since MacKay's rule usually converges in a few rounds.
+_TOLERANCE = 0.1  # A smaller change in log λ and log τ makes no visible difference to the fit.
+_LEAST_PARAMETERS = 0.5  # With this floor on Λ, data that determine nothing still get a positive λ.
+# Flat data ask for an infinite λ. It is capped where a typical row's penalty is this many times stiffer than the
 # noise, since beyond that, rounding would swamp the certificate.
 _STIFFEST, _LEAST_STIFFNESS = 1e8, 10
-_STIFFER_THAN_TYPICAL = 1e4  # times, at most, may the stiffest row be at that cap
-_FIRST_SCALE = 1e-7  # a first guess of τ for frequencies without shots; their residuals then correct it
-_NOISIER = 2  # τ may grow by this much. Without a limit, a blurred fit passes its own bias off as noise, and blurs more
-_FIRST_ROUGHNESS = 1e-6  # the least that the first guess of λ divides by
-_WEAKER, _WEAKEST = 0.1, 0.01  # the shares of λ at which `positivity_suffices` compares the fits
-_FOR_THE_SHARPEST = 1e-3  # of λ: it then only chooses among the fits that the data like equally well
-_UNEXPLAINED = 100  # times the variance of shot noise. Errors of a few percent in the probes stay below it
-_NO_ROUGHER = 1.03  # a fit that follows noise gets far rougher than this between them
-_DIGITS = 3  # of the chosen λ, so that a user can type it in again
+_STIFFER_THAN_TYPICAL = 1e4  # At that cap, the stiffest row may be at most this many times stiffer still.
+_FIRST_SCALE = 1e-7  # This is a first guess of τ for frequencies without shots, which their residuals then correct.
+_NOISIER = 2  # τ may grow only by this factor, or a blurred fit would pass its bias off as noise and blur further.
+_FIRST_ROUGHNESS = 1e-6  # The first guess of λ divides by at least this roughness, so that it stays finite.
+_WEAKER, _WEAKEST = 0.1, 0.01  # `positivity_suffices` compares the fits at these shares of λ.
+_TIE_BREAKING = 1e-3  # At this share of λ, the penalty only chooses among fits that suit the data equally well.
+_UNEXPLAINED = 100  # Errors of a few percent in the probes keep τ below this many times that of shot noise.
+_NO_ROUGHER = 1.03  # Between the two shares of λ, a fit that follows noise gets rougher by far more than this factor.
+_DIGITS = 3  # The chosen λ is rounded to this many digits, so that a user can type it in again.
 
 
-def tune(problem: DiagonalProblem, scale: float | None = None) -> Posterior:
-    """Iterate MacKay's rule λ = Λ τ / (2‖ΔΠ‖²), with Λ the number of parameters that the data determine.
+def maximise_evidence(problem: DiagonalProblem, scale: float | None = None) -> Posterior:
+    """Return the posterior at the λ that about maximises the evidence, by iterating MacKay's rule,
 
-    Unless `scale` gives τ, that is estimated along the way.
+        λ = Λ τ / (2‖ΔΠ‖²).
+
+    Here Λ is the number of parameters that the data determine, and ‖ΔΠ‖² is the roughness of the M×N POVM. Unless
+    `scale` gives the noise scale τ, that is estimated along the way. See "Choosing the smoothing" in
+    book/error_bars.md.
     """
     windows, loss = Windows.guess(problem), problem.loss
     posterior = Posterior(problem, windows if len(windows.rows) else Windows(np.ones(problem.shape, bool)))
     stiffness = (problem.differences**2).sum(axis=0)
     ceiling = _STIFFEST / max(np.median(stiffness), stiffness.max() / _STIFFER_THAN_TYPICAL, _LEAST_STIFFNESS)
-    current = _first_scale(loss) if scale is None else scale
+    current = _shot_noise_scale(loss) if scale is None else scale
     smoothing = current / max(problem.roughness(posterior.path.povm), _FIRST_ROUGHNESS)
     most_noise = np.inf
     for _ in range(_ROUNDS):
@@ -48,17 +55,17 @@ def tune(problem: DiagonalProblem, scale: float | None = None) -> Posterior:
         leverage, povm = posterior.leverage(), posterior.path.povm
         parameters = max(float(leverage.sum()), _LEAST_PARAMETERS)
         following = scale or min(noise_scale(loss, problem.matrix @ povm, leverage), most_noise)
-        if loss.shots is None:  # the first fit is hardly smoothed, so its residuals are the data's own
+        if loss.shots is None:  # The first fit is hardly smoothed, so its residuals are the data's own noise.
             most_noise = min(most_noise, _NOISIER * following)
         proposal = min(parameters * following / (2 * problem.roughness(povm) + TINY), ceiling * following)
-        if abs(np.log(proposal / smoothing)) < _SETTLED and abs(np.log(following / current)) < _SETTLED:
+        if abs(np.log(proposal / smoothing)) < _TOLERANCE and abs(np.log(following / current)) < _TOLERANCE:
             break
         smoothing, current = proposal, following
     return posterior
 
 
-def _first_scale(loss: Loss) -> float:
-    """τ if there were only shot noise."""
+def _shot_noise_scale(loss: Loss) -> float:
+    """Return the τ of pure shot noise, or a first guess of τ if the shots are unknown."""
     if loss.shots is None:
         return _FIRST_SCALE
     if isinstance(loss, Likelihood):
@@ -67,10 +74,10 @@ def _first_scale(loss: Loss) -> float:
 
 
 def choose(problem: DiagonalProblem, penalties: Sequence[str], is_sharp: bool, has_excess: bool) -> tuple[float, str]:
-    """The best of `penalties`, after its best λ. Where Newton steps are out of reach, λ is 0.
+    """Return λ and the name of the best of `penalties`. Where Newton steps are too costly, λ is 0.
 
-    If the response `is_sharp` as far as the data can tell, a penalty could only blur it, so it is all but dropped.
-    So it is if the data have an excess of counts over photons that no fit explains: that misfit is no noise to smooth.
+    If the response `is_sharp` as far as the data can tell, a penalty could only blur it, so λ is made tiny. The same is
+    done if the counts exceed the photons (`has_excess`) and no fit explains them, since that misfit is not noise.
     """
     penalties = penalties[:1] if is_sharp else penalties
     best = _most_probable(problem, penalties)
@@ -78,21 +85,22 @@ def choose(problem: DiagonalProblem, penalties: Sequence[str], is_sharp: bool, h
         return 0, penalties[0]
     smoothing, penalty = best.smoothing, best.path.problem.penalty
     with one_thread(), contextlib.suppress(np.linalg.LinAlgError):
-        if is_sharp or (has_excess and best.scale > _UNEXPLAINED * _first_scale(problem.loss)):
-            smoothing *= _FOR_THE_SHARPEST
+        if is_sharp or (has_excess and best.scale > _UNEXPLAINED * _shot_noise_scale(problem.loss)):
+            smoothing *= _TIE_BREAKING
         elif positivity_suffices(best):
             smoothing *= _WEAKEST
     return float(f"{smoothing:.{_DIGITS}g}"), penalty
 
 
 def _most_probable(problem: DiagonalProblem, penalties: Sequence[str]) -> Posterior | None:
+    """Return the posterior under the penalty of greatest evidence, or None if none could be computed."""
     windows = Windows.guess(problem.penalised(0, penalties[0]))
     if not len(windows.rows) or not affordable(problem, windows):
         return None
-    best, least, scale = None, np.inf, None  # all are compared at the τ found for the first
+    best, least, scale = None, np.inf, None  # All penalties are compared at the τ found for the first.
     for penalty in progress(penalties, "smoothing"):
         with one_thread(), contextlib.suppress(np.linalg.LinAlgError):
-            posterior = tune(problem.penalised(0, penalty), scale)
+            posterior = maximise_evidence(problem.penalised(0, penalty), scale)
             scale, cost = posterior.scale, posterior.negative_log_evidence()
             if cost < least:
                 best, least = posterior, cost
@@ -100,19 +108,20 @@ def _most_probable(problem: DiagonalProblem, penalties: Sequence[str]) -> Poster
 
 
 def positivity_suffices(posterior: Posterior) -> bool:
-    """Whether the fit gets no rougher as λ falls from a tenth to a hundredth of its value.
+    """Return whether the fit gets hardly any rougher as λ falls from a tenth to a hundredth of its value.
 
-    Positivity alone then holds the noise down, as for a nearly ideal counter, and the penalty adds only
-    bias. The Gaussian prior behind the marginal likelihood cannot see that.
+    Positivity alone then holds the noise down, as for a nearly ideal counter, and the penalty adds only bias. The
+    Gaussian prior behind the evidence cannot see that. The test can leave `posterior` at the lower λ. See "Choosing the
+    smoothing" in book/error_bars.md.
     """
     path, smoothing, roughness = posterior.path, posterior.smoothing, []
-    gauge = path.problem.penalised(0, "scaled")
-    if gauge.sites is not None:  # a response that changes mostly between distant knots is smooth, not sharp
-        every_row = int((gauge.sites == np.arange(len(gauge.sites))).sum())
-        terms = np.square(gauge.differences @ path.povm)
+    reference = path.problem.penalised(0, "scaled")
+    if reference.sites is not None:  # A response that changes mostly between distant knots is smooth, not sharp.
+        every_row = int((reference.sites == np.arange(len(reference.sites))).sum())
+        terms = np.square(reference.differences @ path.povm)
         if terms[:every_row].sum() < terms[every_row:].sum():
             return False
     for share in (_WEAKER, _WEAKEST):
         posterior.find_mode(share * smoothing, posterior.scale, sharp=True)
-        roughness.append(gauge.roughness(path.povm))
+        roughness.append(reference.roughness(path.povm))
     return roughness[1] < _NO_ROUGHER * roughness[0]

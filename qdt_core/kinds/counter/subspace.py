@@ -1,4 +1,8 @@
-"""The gap of a POVM whose penalty acts after a loss or on a spline, and so on coefficients C with Π = Φ C."""
+"""This module finds the optimality gap where the penalty acts on coefficients C, with Π = Φ C.
+
+Φ is a loss that was factored out, a spline basis, or their product. See "Factoring out the loss" and "Splines" in
+book/error_bars.md.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,19 +10,20 @@ from scipy import sparse
 from ...problem.experiment import Experiment
 from ...problem.losses import Loss
 from ...problem.penalties import Penalty
-from ...problem.problems import TOLERANCE, DiagonalProblem
+from ...problem.problems import TOLERANCE
 from ...solvers.diagonal import interior_point
 from ...support.checks import Array
 from .loss_bound import after_loss
 
-_ROUNDING = 1e-10  # the weight of roughness beside Φ C = Π: it decides only what rounding leaves open
-_ROWS_PER_COEFFICIENT = 20  # so many rows of Π are plenty to find C from
+_ROUNDING = 1e-10  # Roughness gets this weight beside Φ C = Π, so that it decides only what rounding leaves open.
+_ROWS_PER_COEFFICIENT = 20  # This many rows of Π for each row of C are plenty to find C from.
 
 
 def gap(experiment: Experiment, loss: Loss, povm: Array, smoothing: float, penalty: Penalty) -> float:
-    """Objective − optimum for a Π that comes without its C. Its roughness is that of the smoothest C with Φ C = Π.
+    """Return an upper bound on objective − optimum, for an M×N POVM Π that comes without its coefficients C.
 
-    Φ can be too ill-conditioned for that C to give a tangent plane, so the optimum is bounded by a fit.
+    Its roughness is taken to be that of the smoothest C with Φ C = Π. Φ can be too ill-conditioned for that C to give a
+    tangent plane, so the optimum is bounded by a new fit.
     """
     inner, basis = experiment, sparse.eye_array(len(povm), format="csr")
     if penalty.factoring:
@@ -26,9 +31,7 @@ def gap(experiment: Experiment, loss: Loss, povm: Array, smoothing: float, penal
     if penalty.on_splines and inner.splines:
         problem, basis = inner.splines.pose(loss, smoothing, penalty.kind), basis @ inner.splines.functions
     else:
-        on_all_rows = inner.pose(loss.name)
-        assert isinstance(on_all_rows, DiagonalProblem)
-        problem = on_all_rows.penalised(smoothing, penalty.kind)
+        problem = inner.pose_diagonal(loss.name).penalised(smoothing, penalty.kind)
     count = _ROWS_PER_COEFFICIENT * problem.shape[0]
     rows = np.union1d(np.linspace(0, len(povm) - 1, count).astype(int), basis.argmax(axis=0))
     steps = problem.differences.toarray()
