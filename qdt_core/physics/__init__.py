@@ -1,1 +1,1 @@
-"""Closed forms for light and detectors: photon statistics, the oscillator and the loop detector."""
+"""This package holds closed forms for photon statistics, the oscillator and the responses of detectors."""

@@ -1,14 +1,17 @@
-"""Fock states in position and phase space, with ħ = 1."""
+"""This module gives Fock states in position and phase space, with ħ = 1."""
 
 import numpy as np
 
 from ..support.checks import Array
 
-_TAIL = 6  # past its turning point √(2k) by this much, a wavefunction is below 1e-8
+_TAIL = 6  # This far past its turning point √(2k), a wavefunction is below 1e-8.
 
 
 def wavefunctions(dim: int, positions: Array) -> Array:
-    """⟨x|k⟩ for k < dim, along a new first axis."""
+    """Return the Hermite functions ψ_k(x) = ⟨x|k⟩ for k < dim, along a new first axis.
+
+    They follow from the recurrence ψ_(k+1) = √(2/(k + 1)) x ψ_k − √(k/(k + 1)) ψ_(k−1).
+    """
     values = np.zeros((dim + 1, *positions.shape))
     values[0] = np.pi**-0.25 * np.exp(-(positions**2) / 2)
     for k in range(dim - 1):
@@ -17,10 +20,13 @@ def wavefunctions(dim: int, positions: Array) -> Array:
 
 
 def wigner(element: Array, axis: Array) -> Array:
-    """W(x, p) = ∫ ⟨x + y|E|x − y⟩ exp(−2ipy) dy / π on the grid axis × axis, indexed [p, x]."""
+    """Return the Wigner function of an M×M element E on the grid axis × axis, indexed [p, x].
+
+    W(x, p) = ∫ ⟨x + y|E|x − y⟩ exp(−2ipy) dy / π
+    """
     dim = len(element)
     reach = np.sqrt(2 * dim) + _TAIL
-    step = 1 / (reach + np.abs(axis).max())  # fine enough for the fastest oscillation in the integrand
+    step = 1 / (reach + np.abs(axis).max())  # This resolves the fastest oscillation in the integrand.
     offsets = np.arange(-reach, reach, step)
     left, right = (wavefunctions(dim, axis[:, None] + sign * offsets) for sign in (1, -1))
     kernel = (left * np.tensordot(element, right, 1)).sum(axis=0)

@@ -1,25 +1,28 @@
-"""Photon-number distributions of coherent and thermal light, as rows of F."""
+"""This module gives the photon-number distributions of coherent and thermal light, as rows of F."""
 
 import numpy as np
 from scipy import sparse, special
 
 from ..support.checks import Array, Matrix, check_size
 
-DENSE_DIMENSION = 512  # above this M, most of a coherent probe's row is zero, and sparse products are the quicker
-_LEAST_LOGARITHM = -200  # products of smaller entries would be subnormal, which is slow on many processors
+DENSE_DIMENSION = 512  # Above this M, most of a coherent probe's row is zero, and sparse products are quicker.
+_LEAST_LOGARITHM = -200  # Products of smaller entries would be subnormal, which is slow on many processors.
 # A Poisson distribution holds less than 1e-17 beyond so many deviations, plus so many photons for its skew.
 _BAND_DEVIATIONS, _BAND_SKEW = 8.6, 26
 
 
 def tail(kind: str, means: Array | float, dim: int) -> Array:
-    """Probability of `dim` photons or more."""
+    """Return the probability of `dim` photons or more, for coherent or thermal light of each mean."""
     if kind == "coherent":
         return special.gammainc(dim, means)
     return np.asarray(means / (1 + means)) ** dim
 
 
 def distributions(kind: str, means: Array, dim: int) -> Matrix:
-    """F, D×M: exp(−μ) μ^k / k! for coherent light, and μ^k / (1 + μ)^(k+1) for thermal light."""
+    """Return F, D×M, for light of the D means μ. It is sparse for coherent light above DENSE_DIMENSION.
+
+    The entries are exp(−μ) μ^k / k! for coherent light, and μ^k / (1 + μ)^(k+1) for thermal light.
+    """
     if kind == "coherent" and dim > DENSE_DIMENSION:
         return _banded_poisson(means, dim)
     check_size(len(means) * dim, "The probe matrix F")
@@ -33,7 +36,7 @@ def distributions(kind: str, means: Array, dim: int) -> Matrix:
 
 
 def _banded_poisson(means: Array, dim: int) -> Matrix:
-    """Each row leaves out less than 1e-17 of its probability.
+    """Return the sparse F of coherent light, D×M. Each band leaves out less than 1e-17 of its probability.
 
     Rows follow from the ratio μ/k of neighbours, which keeps 12 digits at μ = 1e6, where
     exp(k log μ − μ − log k!) keeps 8.
@@ -55,7 +58,7 @@ def _banded_poisson(means: Array, dim: int) -> Matrix:
 
 
 def derivative(kind: str, matrix: Matrix, means: Array, povm: Array) -> Array:
-    """d(FΠ)/dμ for each probe, D×N, with Π continued by its last row.
+    """Return d(FΠ)/dμ for each probe, D×N, with Π continued by its last row.
 
     For coherent light it is Σ_k F[k] (Π[k+1] − Π[k]). For thermal light each term has a factor (k + 1) / (1 + μ).
     """

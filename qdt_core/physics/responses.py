@@ -1,8 +1,8 @@
-"""What a counter makes of the photons that it has absorbed.
+"""A response says what a counter makes of the photons that it has absorbed.
 
 Loss and background come first in every standard detector, so its POVM is a product Π = B R. B[k, m] is the chance of
 m absorbed photons when k came. R[m, n] is the chance of outcome n given m; it is what the functions here return, with
-the shape `depth` × `outcomes`. The last outcome takes all higher counts. See book/models.md.
+the shape `depth` × `outcomes`. The last outcome takes all higher counts. See "The families" in book/models.md.
 """
 
 import functools
@@ -12,45 +12,50 @@ from scipy import linalg, special
 
 from ..support.checks import Array
 
-DEEPEST_UNEQUAL = 600  # photons. The weights in `unequal_bins` reach exp(depth/e), here 1e96 ...
-_NEGLIGIBLE_WEIGHT = 1e-140  # ... so this one adds nothing, and its square is not yet a slow, subnormal number
-_ROUNDING = 1e-13  # what is left of a row's sum below this is no real chance of overflow
+DEEPEST_UNEQUAL = 600  # At so many photons, the weights in `unequal_bins` reach exp(depth/e), which is 1e96.
+_NEGLIGIBLE_WEIGHT = 1e-140  # This weight adds nothing even then, and its square is not yet a slow subnormal.
+_ROUNDING = 1e-13  # If less than this is left of a row's sum, it is rounding and no real chance of overflow.
 
 
 @functools.lru_cache(maxsize=8)
-def _log_ways(size: int) -> Array:
+def _log_binomial_coefficients(size: int) -> Array:
+    """Return the size×size matrix of log(m choose j), which is −∞ for j > m."""
     whole, part = np.arange(size)[:, None], np.arange(size)
     return special.gammaln(whole + 1) - special.gammaln(part + 1) - special.gammaln(np.maximum(whole - part, -1) + 1)
 
 
 def _binomials(size: int, chance: float) -> Array:
-    """[m, j]: the chance of j successes in m trials."""
+    """Return the size×size matrix whose entry [m, j] is the chance of j successes in m trials."""
     steps = np.arange(size)
     failures = linalg.toeplitz(special.xlog1py(steps, -chance), np.zeros(size))
-    return np.exp(_log_ways(size) + special.xlogy(steps, chance) + failures)
+    return np.exp(_log_binomial_coefficients(size) + special.xlogy(steps, chance) + failures)
 
 
 def with_overflow(resolved: Array) -> Array:
-    """Add the last outcome, which takes what the others leave."""
+    """Return the matrix with one more column for the last outcome, which takes what the others leave."""
     overflow = 1 - resolved.sum(axis=1)
     return np.column_stack([resolved, np.where(overflow > _ROUNDING, overflow, 0)])
 
 
 def exact(depth: int, outcomes: int) -> Array:
+    """Return the response of an ideal counter, whose outcome is n = min(m, N − 1)."""
     return np.eye(outcomes)[np.minimum(np.arange(depth), outcomes - 1)]
 
 
 def _one_more_hit(fresh: Array) -> Array:
-    """N×N: from n fired bins, a hit fires one more with the chance fresh[n]."""
+    """Return the N×N transition matrix of one hit, which takes n fired bins to n + 1 with the chance fresh[n]."""
     moves = np.append(fresh[:-1].clip(0, 1), 0)
     return np.diag(1 - moves) + np.diag(moves[:-1], 1)
 
 
 def equal_bins(depth: int, outcomes: int, share: float) -> Array:
-    """Each photon lands in one of 1/`share` bins, and the outcome is how many were hit."""
+    """Return the response if each photon lands in one of 1/`share` bins, and the outcome is how many were hit.
+
+    Row m is the first row of T^m, where T is the transition matrix of one hit.
+    """
     step, rows = _one_more_hit(1 - share * np.arange(outcomes)), np.zeros((depth, outcomes))
     rows[0, 0] = 1
-    for known in 2 ** np.arange((depth - 1).bit_length()):  # each round doubles the rows
+    for known in 2 ** np.arange((depth - 1).bit_length()):  # Each round doubles the rows.
         rows[known : 2 * known] = rows[: min(known, depth - known)] @ step
         step = step @ step
         step[step < _NEGLIGIBLE_WEIGHT] = 0
@@ -58,8 +63,9 @@ def equal_bins(depth: int, outcomes: int, share: float) -> Array:
 
 
 def unequal_bins(depth: int, shares: Array) -> Array:
-    """For a `depth` of up to DEEPEST_UNEQUAL. Bins are added one at a time.
+    """Return the response of bins that take these shares of the photons, for a `depth` up to DEEPEST_UNEQUAL.
 
+    Bins are added one at a time.
     Weigh m photons by L^m / m!, as Poisson light of mean L does. The bins then get independent numbers, so adding one
     is a convolution, and it fires if its number is not 0. With L = depth/e, no weight is far below 1.
     """
@@ -76,7 +82,10 @@ def unequal_bins(depth: int, shares: Array) -> Array:
 
 
 def independent_bins(means: Array, shares: Array) -> Array:
-    """The chances that 0, 1, … bins fire, for Poisson light of each of these means. They may be complex."""
+    """Return the chances that 0, 1, …, B bins fire, D×(B + 1), for Poisson light of D means μ.
+
+    Bin b fires with the chance 1 − exp(−μ shares[b]), so the count is Poisson binomial. The means may be complex.
+    """
     clicks = np.zeros((len(shares) + 1, len(means)), means.dtype)
     clicks[0] = 1
     for fired in -np.expm1(-np.outer(shares, means)):
@@ -87,7 +96,10 @@ def independent_bins(means: Array, shares: Array) -> Array:
 
 
 def bin_crosstalk(outcomes: int, share: float, chance: float) -> Array:
-    """N×N: with this chance, each fired bin sends one photon into another bin, which fires if it has not yet."""
+    """Return the N×N transition matrix from the number of fired bins before crosstalk to that after it.
+
+    With this chance, each fired bin sends one photon into another bin, which fires if it has not yet.
+    """
     if not chance:
         return np.eye(outcomes)
     step = _one_more_hit((1 - share * np.arange(outcomes)) / (1 - share))
@@ -99,10 +111,11 @@ def bin_crosstalk(outcomes: int, share: float, chance: float) -> Array:
 
 
 def avalanches(depth: int, outcomes: int, crosstalk: float, afterpulsing: float, branching: bool = False) -> Array:
-    """Each photon sets off a cluster of avalanches, of two or more with the chance `crosstalk`.
+    """Return the response if each photon sets off a cluster of avalanches, of several with the chance `crosstalk`.
 
     In a chain, each avalanche sets off at most one more, so the size is geometric. With `branching`, it sets off a
-    Poisson number, so the size has Borel's distribution. Each avalanche may then give one afterpulse.
+    Poisson number, so the size has Borel's distribution (Vinogradov, 2011). Each avalanche may then give one
+    afterpulse.
     """
     sizes, rate = np.arange(1, outcomes), -np.log1p(-crosstalk)
     if branching:
@@ -120,7 +133,7 @@ def avalanches(depth: int, outcomes: int, crosstalk: float, afterpulsing: float,
 
 
 def blurred(depth: int, outcomes: int, misassignment: float, broadening: float = 0) -> Array:
-    """The pulse height is m plus Gaussian noise, and is rounded to the nearest count.
+    """Return the response if the pulse height is m plus Gaussian noise, and is rounded to the nearest count.
 
     `misassignment` is the chance that no photon is read as one or more. The variance grows as 1 + m `broadening`.
     """
@@ -130,11 +143,14 @@ def blurred(depth: int, outcomes: int, misassignment: float, broadening: float =
     widths = np.sqrt(1 + broadening * photons) / (-2 * special.ndtri(misassignment))
     edges = np.concatenate([[-np.inf], np.arange(outcomes - 1) + 1 / 2, [np.inf]])
     above, below = (special.ndtr(sign * (photons - edges) / widths) for sign in (1, -1))
-    return np.where(np.arange(outcomes) > photons, -np.diff(above), np.diff(below))  # each from its accurate tail
+    return np.where(np.arange(outcomes) > photons, -np.diff(above), np.diff(below))  # Each tail keeps its digits.
 
 
 def threshold(depth: int, photons: int, dark_counts: float, below: float = 0) -> Array:
-    """A click needs so many photons. With fewer, each has the chance `below`. Dark clicks come by themselves."""
+    """Return the response, depth×2, of a detector that needs so many photons to click.
+
+    With fewer, each photon has the chance `below` of a click. Dark clicks come by themselves.
+    """
     absorbed = np.arange(depth)
     quiet = np.exp(-dark_counts) * (absorbed < photons) * (1 - below) ** absorbed
     return np.column_stack([quiet, 1 - quiet])

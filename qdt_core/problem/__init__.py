@@ -1,1 +1,1 @@
-"""What is to be solved: probes, data, losses and penalties, their certificates, and the result's type."""
+"""This package states what is to be solved: probes, data, losses, penalties, certificates and the result's type."""

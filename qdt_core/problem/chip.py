@@ -1,4 +1,4 @@
-"""The readout of a chip from some of its basis states: the data, and the sparse model that is fitted to them.
+"""This module holds the data from some basis states of a chip, and the sparse model that is fitted to them.
 
 Bit strings are rows of booleans here, with qubit q in column q. See "The model" in book/chips.md.
 """
@@ -9,18 +9,20 @@ import numpy as np
 
 from ..support.checks import Array, Matrix
 
-MAX_CHIP_QUBITS = 2000  # the search for links holds a few matrices of qubits × qubits, and takes minutes by then
-LEAST_CIRCUITS = 8  # with fewer, a link cannot be told from the scatter between circuits
-_ENTRIES_AT_ONCE = 2**18  # of an assignment matrix: they stay in the cache
-_HAZARDS = 1e-9, 25  # the range of h. Weights of either sign could add up to less, for a case that never came
+MAX_CHIP_QUBITS = 2000  # The search for links holds a few Q×Q matrices, and takes minutes at this size.
+LEAST_CIRCUITS = 8  # With fewer circuits, a link cannot be told from the scatter between them.
+_ENTRIES_AT_ONCE = 2**18  # So many entries of an assignment matrix stay in the cache.
+_HAZARDS = 1e-9, 25  # h is clipped to this range, since weights of either sign may sum to less in an unseen case.
 
 
 def chance_at(hazards: Array) -> Array:
+    """Return the chance of an error, 1 − exp(−h), for each hazard h."""
     return -np.expm1(-np.clip(hazards, *_HAZARDS))
 
 
 def bits_of(labels: list[str]) -> Array:
-    """
+    """Return D bit strings as D×Q booleans. Qubit 0 is the last character of a string.
+
     >>> bits_of(["001", "110"]).astype(int).tolist()
     [[1, 0, 0], [0, 1, 1]]
     """
@@ -28,21 +30,23 @@ def bits_of(labels: list[str]) -> Array:
 
 
 def labels_of(bits: Array) -> list[str]:
+    """Return each row of D×Q booleans as a bit string, with qubit 0 as its last character."""
     text, width = (bits[:, ::-1].astype(np.uint8) + ord("0")).tobytes().decode(), bits.shape[1]
     return [text[start : start + width] for start in range(0, len(text), width)]
 
 
 def every_string(qubits: int) -> Array:
-    """All 2^Q, in the order of their values."""
+    """Return all bit strings in the order of their values, 2^Q×Q."""
     return (np.arange(2**qubits)[:, None] >> np.arange(qubits)) & 1 == 1
 
 
 def values_of(bits: Array) -> Array:
+    """Return the integer that each row of bits stands for, with qubit 0 as the lowest bit."""
     return bits @ (1 << np.arange(bits.shape[1]))
 
 
 def merged(bits: Array, weights: Array) -> tuple[Array, Array]:
-    """The distinct strings, with the sum of the weights of each."""
+    """Return the distinct rows of `bits`, and the sum of the weights of each."""
     packed = np.ascontiguousarray(np.packbits(bits, axis=1))
     _, first, place = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     return bits[first], np.bincount(place, weights)
@@ -50,7 +54,11 @@ def merged(bits: Array, weights: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class PreparedStates:
-    """Some basis states of a chip, D×Q, in the order in which they were listed."""
+    """These are the basis states in which a chip was prepared.
+
+    Attributes:
+        bits: This holds the states in the order in which they were listed, D×Q.
+    """
 
     bits: Array
 
@@ -60,10 +68,12 @@ class PreparedStates:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """What D circuits gave. `wrong` and `trials`, D×Q: how often each qubit was misread, and was read at all.
+    """These are the readout errors that D circuits gave. The last three fields are None without whole shots.
 
-    Where whole shots are known, each distinct outcome of a circuit has a row in the sparse matrix `errors`, which marks
-    the qubits that it misreads. `circuits` and `counts` say whose that row is, and how often it came.
+    Attributes:
+        wrong, trials: These count how often each qubit was misread, and how often it was read at all, D×Q.
+        errors: This sparse matrix has a row for each distinct outcome of a circuit, which marks the misread qubits.
+        circuits, counts: These say which circuit each row of `errors` belongs to, and how often it came.
     """
 
     wrong: Array
@@ -75,13 +85,20 @@ class Records:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chip:
-    """A sparse model of a readout of Q qubits. With the bit b, qubit q is misread with the chance 1 − exp(−h), where
+    """This is a sparse model of the readout of Q qubits.
+
+    With the bit b, qubit q is misread with the chance 1 − exp(−h), where the hazard is
 
         h = weights[q, b, 0] + Σ_k weights[q, b, k + 1] · x[parents[q, k]].
 
-    x has three parts of Q entries: the bits of the state, whether each qubit is a 0 that is misread in this shot, and
-    whether it is a 1 that is. Only an earlier qubit's errors can be parents, and they come in such pairs.
-    parents: Q×K, with −1 for none.    weights: Q×2×(K + 1).    covariance: theirs, Q×2×(K + 1)×(K + 1).
+    The vector x has three parts of Q entries: the bits of the state, whether each qubit is a 0 that is misread in this
+    shot, and whether it is a 1 that is. Only an earlier qubit's errors can be parents, and they come in such pairs.
+    See "The model" in book/chips.md.
+
+    Attributes:
+        parents: These are the entries of x that each qubit depends on, Q×K, with −1 for none.
+        weights: These are the coefficients of the hazard, Q×2×(K + 1).
+        covariance: This is the covariance of the weights, Q×2×(K + 1)×(K + 1).
     """
 
     parents: Array
@@ -93,19 +110,19 @@ class Chip:
         return len(self.parents)
 
     def rates(self, ones: Array) -> Array:
-        """Each qubit's chances of an error with a 0 and with a 1, …×Q×2. `ones` are the chances of holding a 1."""
+        """Return each qubit's chances of an error with a 0 and with a 1, …×Q×2, given its chance `ones` of a 1."""
         rates = np.zeros((*ones.shape, 2))
-        for _ in range(1 + 2 * (self.parents >= self.qubits).any()):  # the errors of parents, and of their parents
+        for _ in range(1 + 2 * (self.parents >= self.qubits).any()):  # Two more rounds add the ancestors' errors.
             rates = chance_at(self._averaged(self.means(ones, rates), self.parents >= 0))
         return rates
 
     @staticmethod
     def means(ones: Array, rates: Array) -> Array:
-        """Those of x."""
+        """Return the means of x, …×3Q, from the chances of a 1, …×Q, and the error rates, …×Q×2."""
         return np.concatenate([ones, (1 - ones) * rates[..., 0], ones * rates[..., 1]], axis=-1)
 
     def _averaged(self, chances: Array, chosen: Array) -> Array:
-        """h, …×Q×2, with the `chosen` parents averaged over as if they were independent, and the others at 0."""
+        """Return h, …×Q×2, with the `chosen` parents averaged over as if independent, and the others at 0."""
         hazards = np.tile(self.weights[:, :, 0], (*chances.shape[:-1], 1, 1))
         for slot, qubits in enumerate(map(np.flatnonzero, chosen.T)):
             share, weights = chances[..., self.parents[qubits, slot], None], self.weights[qubits, :, slot + 1]
@@ -113,8 +130,11 @@ class Chip:
         return hazards
 
     def restricted(self, qubits: Array, ones: Array) -> "Chip":
-        """The model of some qubits, in rising order. The others are averaged over, with the chances `ones` of a 1."""
-        places = np.full(3 * self.qubits + 1, -1)  # the last is for −1
+        """Return the model of some qubits, given in rising order.
+
+        The other qubits are averaged over, with the chances `ones` of holding a 1.
+        """
+        places = np.full(3 * self.qubits + 1, -1)  # The last entry maps the parent −1 to itself.
         places[np.add.outer(self.qubits * np.arange(3), qubits).ravel()] = np.arange(3 * len(qubits))
         parents, chances = places[self.parents], self.means(ones, self.rates(ones))
         outside = (self.parents >= 0) & (parents < 0)
@@ -128,7 +148,10 @@ class Chip:
         return replace(self, parents=parents[qubits], weights=weights[qubits], covariance=covariance[qubits])
 
     def features(self, qubit: int, states: Array, errors: Array) -> list[Array]:
-        """What each of a qubit's weights multiplies. The qubits are along the last axis of both, which broadcast."""
+        """Return the K + 1 values that a qubit's weights multiply: a 1, and then x at each of its parents.
+
+        The qubits lie along the last axis of `states` and `errors`, which broadcast against each other.
+        """
         features = [np.ones(1)]
         for kind, other in zip(*np.divmod(self.parents[qubit], self.qubits), strict=True):
             bit = states[..., other]
@@ -136,17 +159,17 @@ class Chip:
         return features
 
     def chance(self, qubit: int, states: Array, errors: Array) -> Array:
-        """That of an error of one qubit."""
+        """Return the chance that a qubit is misread, given the states and the errors of the earlier qubits."""
         weights = self.weights[qubit, states[..., qubit].astype(int)]
         features = enumerate(self.features(qubit, states, errors))
         return chance_at(np.asarray(sum(weights[..., slot] * each for slot, each in features if each.any())))
 
     def matrix(self) -> Array:
-        """The assignment matrix [prepared, read], 2^Q × 2^Q."""
+        """Return the assignment matrix, 2^Q × 2^Q, indexed [prepared, read]."""
         strings, size = every_string(self.qubits), 2**self.qubits
         matrix = np.empty((size, size))
         for rows in np.array_split(np.arange(size), max(1, size**2 // _ENTRIES_AT_ONCE)):
-            table = np.ones((len(rows), 1))  # by the errors of the qubits so far
+            table = np.ones((len(rows), 1))  # It has a column for each pattern of errors in the qubits so far.
             for qubit in range(self.qubits):
                 wrong = self.chance(qubit, strings[rows, None], strings[None, : 2**qubit])
                 table = np.hstack([table * (1 - wrong), table * wrong])

@@ -1,4 +1,4 @@
-"""An experiment: probes and outcomes that have been checked against each other. Every later step starts from one."""
+"""An experiment is probes and outcomes that were checked against each other. Every later step starts from one."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -22,21 +22,27 @@ from .result import Result
 from .smooth_povm import Block
 from .splines import Splines
 
-_HELD = 0.999  # the least share of a probe that must lie within M
+_LEAST_WITHIN = 0.999  # At least this share of a probe must lie within M, or the fit would be biased.
 # The files of pqdts end M at the last probe's mean. Among so many rows, a few cut probes bias only the last ones.
 _CUT_FROM_DIMENSION, _MOST_CUT = 1000, 3
-_FEW_ROWS = 48  # up to this M, a step's time goes into calls rather than arithmetic, so fewer rows would save nothing
-_QUICK_ROWS = 400  # up to this M, a fit of all the rows takes under a second
-_WORTH_SPLINES = 0.75  # of the rows. So many coefficients halve the arithmetic
-MOST_SCATTERED = 6000  # coherent probes off rings. Their D×D system then takes 0.3 GB, and some seconds to factor
-_FULL_WORK_SPACE = 25  # copies of the POVM that splitting holds, most of them as Anderson's memory
+_FEW_ROWS = 48  # Up to this M, a step's time goes into calls and not arithmetic, so fewer rows save nothing.
+_QUICK_ROWS = 400  # Up to this M, a fit of all the rows takes under a second.
+_WORTH_SPLINES = 0.75  # Splines must have fewer knots than this share of the rows, which halves the arithmetic.
+MOST_SCATTERED = 6000  # For so many coherent probes off rings, the D×D system takes 0.3 GB and seconds to factor.
+_FULL_WORK_SPACE = 25  # Splitting holds so many copies of the POVM, mostly for Anderson acceleration.
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """sigma: the standard deviation of each probe's mean, or None if they are exact.
-    stated_means: the means as given. Those of `probes` differ once they have been fitted.
-    notes: doubts about the input, as sentences for the user.
+    """This holds checked probes and outcomes, and poses the problems that they define.
+
+    Its costly properties are cached, so that the solver and the error bars share them.
+
+    Attributes:
+        probes, data: These are the D probes and their outcomes.
+        sigma: This is the standard deviation of each probe's mean, or None if the means are exact.
+        stated_means: These are the means as given. The means of `probes` differ once they have been fitted.
+        notes: These are doubts about the input, as sentences for the user.
     """
 
     probes: Probes
@@ -47,7 +53,7 @@ class Experiment:
 
     @classmethod
     def of(cls, probes: object, outcomes: object, probe_sigma: ArrayLike | None = None) -> "Experiment":
-        """Check what the user gave."""
+        """Check the user's probes and outcomes, and return them as an experiment."""
         probes = as_probes(probes)
         sigma, data = _check_sigma(probes, probe_sigma), observe(outcomes, len(probes))
         notes = _check_totals(probes, data)
@@ -60,19 +66,23 @@ class Experiment:
 
     @property
     def diagonal_probes(self) -> DiagonalProbes:
-        """The probes, for code that is only reached with a diagonal POVM."""
+        """Return the probes, typed for code that is only reached with a diagonal POVM."""
         assert isinstance(self.probes, DiagonalProbes)
         return self.probes
 
     @property
     def labels(self) -> Labels | None:
-        """Those that came with the probes, unless these are other outcomes."""
+        """Return the labels that came with the probes, unless they name another number of outcomes."""
         labels = self.probes.labels if isinstance(self.probes, DiagonalProbes) else None
         return labels if labels and len(labels.outcomes) == self.data.frequencies.shape[1] else None
 
     @property
     def may_be_exact(self) -> bool:
-        """Frequencies without shots may have more digits than a spline follows. All rows are tried, if quick."""
+        """Return whether to try a fit of all the rows, as for data without noise.
+
+        Frequencies without shots may have more digits than a spline follows. So all rows are tried if that is quick, or
+        if there are no splines.
+        """
         return self.data.shots is None and (self.probes.dim <= _QUICK_ROWS or self.splines is None)
 
     def as_fitted(self, result: Result) -> "Experiment":
@@ -85,14 +95,16 @@ class Experiment:
         return replace(self, probes=self.diagonal_probes.with_means(result.means))
 
     def pose(self, loss: str) -> Problem:
-        """The problem without smoothing. The loss "auto" is the likelihood wherever there are counts."""
+        """Return the problem without smoothing. The loss "auto" is the likelihood wherever there are counts."""
         return self.pose_full(loss) if isinstance(self.probes, FullProbes) else self.pose_diagonal(loss)
 
     def pose_diagonal(self, loss: str) -> DiagonalProblem:
+        """Return the problem of a diagonal POVM on all M rows, without smoothing."""
         matrix = self.diagonal_probes.matrix
         return DiagonalProblem(matrix, self._loss(loss), differences("first", matrix))
 
     def pose_full(self, loss: str) -> FullProblem:
+        """Return the problem of a full POVM, without smoothing."""
         assert isinstance(self.probes, FullProbes)
         return FullProblem(self.probes, self._loss(loss))
 
@@ -100,18 +112,16 @@ class Experiment:
         default = "squares" if self.data.shots is None else "likelihood"
         return LOSSES[default if name == "auto" else name](self.data)
 
-    # These are costly, so the solver and the error bars share them.
-
     @functools.cached_property
     def moments(self) -> Moments | None:
-        """Those of diagonal probes, if they are smooth enough for Π to be interpolated between some of its rows."""
+        """Return the moments of diagonal probes, or None if they are too sharp for Π to be interpolated."""
         matrix = self.diagonal_probes.matrix
         moments = Moments.of(matrix)
         return moments if probes_are_smooth(matrix, moments) else None
 
     @functools.cached_property
     def splines(self) -> Splines | None:
-        """The splines that hold all that the data resolve, unless they are hardly fewer than the rows."""
+        """Return the splines that hold all that the data resolve, or None if they would save few rows."""
         dim = self.probes.dim
         if dim <= _FEW_ROWS or self.moments is None:
             return None
@@ -121,20 +131,23 @@ class Experiment:
         return fitting_splines(self.diagonal_probes.matrix, knots, self.moments, self.data)
 
     def pose_smoothed(self, loss: Loss, smoothing: float, penalty: str) -> DiagonalProblem:
-        """The diagonal problem on the splines, or on all rows if there are none."""
+        """Return the smoothed diagonal problem on the splines, or on all rows if there are none."""
         if self.splines:
             return self.splines.pose(loss, smoothing, penalty)
         matrix = self.diagonal_probes.matrix
         return DiagonalProblem(matrix, loss, differences(penalty, matrix), smoothing, penalty)
 
     def pose_small(self, loss: Loss, smoothing: float, penalty: str) -> DiagonalProblem:
-        """The same with like probes merged, unless their means are being fitted."""
+        """Return the problem of `pose_smoothed` with like probes merged, unless their means are being fitted."""
         problem = self.pose_smoothed(loss, smoothing, penalty)
         return pooled(problem) if self.moments and self.sigma is None else problem
 
     @functools.cached_property
     def block(self) -> Block | None:
-        """The part of a full POVM that can be smoothed, if the probes are coherent states of several phases."""
+        """Return the part of a full POVM that can be smoothed, or None.
+
+        It needs coherent probes of several phases, which either lie on rings or number at most MOST_SCATTERED.
+        """
         probes = self.probes
         if not isinstance(probes, KetProbes) or (layout := probes.layout) is None:
             return None
@@ -143,11 +156,12 @@ class Experiment:
 
     @functools.cached_property
     def frame(self) -> Frame:
+        """Return the probes of a full POVM as a well-conditioned linear map."""
         assert isinstance(self.probes, FullProbes)
         return frame_of(self.probes)
 
     def fingerprint(self) -> str:
-        """A hash of the probes and the data. Full probes are known by one random sum of their states."""
+        """Return a hash of the probes and the data. Full probes are known by one random sum of their states."""
         probes = self.probes
         if isinstance(probes, DiagonalProbes):
             described = probes.matrix if self.stated_means is None else self.stated_means
@@ -158,9 +172,9 @@ class Experiment:
 
 
 def _check_totals(probes: Probes, data: Observations) -> tuple[str, ...]:
-    """Each probe must lie within M, and its frequencies must add up. Returns the notes on what was let pass."""
+    """Check that each probe lies within M and that its frequencies add up. Return notes on what was let pass."""
     held = probes.matrix.sum(axis=1) if isinstance(probes, DiagonalProbes) else np.ones(len(probes))
-    totals, cut = data.frequencies.sum(axis=1), held < _HELD
+    totals, cut = data.frequencies.sum(axis=1), held < _LEAST_WITHIN
     text = f"Probe {cut.argmax()} reaches past M = {probes.dim}: its row of F sums to {held[cut.argmax()]:.4g}."
     tolerated = probes.dim >= _CUT_FROM_DIMENSION and cut.sum() <= _MOST_CUT
     if cut.any() and not tolerated:
@@ -174,7 +188,7 @@ def _check_totals(probes: Probes, data: Observations) -> tuple[str, ...]:
 
 
 def _check_sigma(probes: Probes, probe_sigma: ArrayLike | None) -> Array | None:
-    """One standard deviation for each probe's mean, or None if all are zero."""
+    """Return one standard deviation for each probe's mean, or None if all are zero."""
     if probe_sigma is None:
         return None
     sigma = check_nonnegative(check_array(np.atleast_1d(probe_sigma), "probe_sigma", "D"), "probe_sigma")
@@ -188,7 +202,7 @@ def _check_sigma(probes: Probes, probe_sigma: ArrayLike | None) -> Array | None:
 
 
 def incompleteness(probes: Probes) -> tuple[str, ...]:
-    """A note if the probes cannot fix a full POVM."""
+    """Return a note if the probes cannot determine a full POVM, and otherwise no notes."""
     if not isinstance(probes, FullProbes) or probes.rank == probes.dim**2:
         return ()
     return (

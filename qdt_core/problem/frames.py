@@ -1,4 +1,4 @@
-"""The probes as a linear map, in the coordinates where it is best conditioned.
+"""A frame is the probes as a linear map, in the coordinates where that map is best conditioned.
 
 Writing E = T X T with T = (Σ ρ_i)^(−1/2) keeps the positive cone and evens out the probes. A frame
 works on X, packed into real vectors, and knows the eigenvectors of its own Gram operator.
@@ -16,42 +16,52 @@ from ..support.hermitian import pack, spectral, unpack
 from ..support.kronecker import deinterleave, interleave, kronecker_apply
 from .probe_sets import FullProbes, ProductProbes
 
-_LEAST_WEIGHT = 1e-3  # added to the eigenvalues of Σ ρ_i over the largest, so that T stays tame where no probe reaches
-_ROUNDING = 1e-13  # a singular value this far below the largest is zero
+_LEAST_WEIGHT = 1e-3  # This ridge on the relative eigenvalues of Σ ρ_i bounds T where no probe reaches.
+_ROUNDING = 1e-13  # A singular value this far below the largest is only rounding, and counts as zero.
 
 
 class Frame(ABC):
-    """The map is U diag(values) Vᵀ. "Modes" are coordinates along V, N×M². `transform` is T, M×M."""
+    """This is the map from X to the probabilities, as its singular value decomposition U diag(values) Vᵀ.
+
+    The "modes" of N matrices are their coordinates along V, N×M².
+
+    Attributes:
+        transform: This is T, M×M.
+        values: These are the M² singular values.
+    """
 
     transform: Array
     values: Array
 
     @abstractmethod
-    def to_modes(self, elements: Array) -> Array: ...
+    def to_modes(self, elements: Array) -> Array:
+        """Return the modes, N×M², of N×M×M Hermitian matrices."""
 
     @abstractmethod
-    def from_modes(self, modes: Array) -> Array: ...
+    def from_modes(self, modes: Array) -> Array:
+        """Return the N×M×M Hermitian matrices that have these modes."""
 
     @abstractmethod
     def to_probes(self, modes: Array) -> Array:
-        """Multiply by U, giving N×D."""
+        """Multiply N×M² modes by U, and return the N×D result."""
 
     @abstractmethod
     def from_probes(self, weights: Array) -> Array:
-        """Multiply N×D weights by Uᵀ."""
+        """Multiply N×D weights by Uᵀ, and return the N×M² result."""
 
     @property
     def typical_value(self) -> float:
-        """The geometric mean of the singular values."""
+        """Return the geometric mean of the singular values."""
         return float(np.exp(np.log(self.values).mean()))
 
     @property
     def condition(self) -> float:
+        """Return the condition number, which is the largest singular value over the smallest."""
         return float(self.values.max() / max(self.values.min(), TINY))
 
 
 def _decompose(design: Array) -> tuple[Array, Array, Array, Array]:
-    """T, and the SVD of the whitened design with one mode for each of the M² coordinates."""
+    """Return T, and then U, the singular values and Vᵀ of the whitened D×M² design, with all M² modes."""
     states = unpack(design)
     transform = spectral(states.sum(axis=0), lambda values: (values / values[-1] + _LEAST_WEIGHT) ** -0.5)
     count, size = design.shape
@@ -61,6 +71,8 @@ def _decompose(design: Array) -> tuple[Array, Array, Array, Array]:
 
 
 class DenseFrame(Frame):
+    """This frame stores U and V as dense matrices, and so suits any probes."""
+
     def __init__(self, probes: FullProbes) -> None:
         self.transform, self.left, self.values, self.right = _decompose(probes.design())
 
@@ -78,7 +90,7 @@ class DenseFrame(Frame):
 
 
 class ProductFrame(Frame):
-    """Every operator is a Kronecker power of the one-qubit frame's."""
+    """In this frame of product states, every operator is a Kronecker power of the one-qubit frame's."""
 
     def __init__(self, probes: ProductProbes) -> None:
         self.qubits, self.order, self.inverse = probes.qubits, probes.order, probes.inverse
@@ -101,4 +113,5 @@ class ProductFrame(Frame):
 
 
 def frame_of(probes: FullProbes) -> Frame:
+    """Return the frame of these probes, using their product structure if they have one."""
     return ProductFrame(probes) if isinstance(probes, ProductProbes) else DenseFrame(probes)

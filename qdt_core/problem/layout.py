@@ -7,18 +7,22 @@ import numpy as np
 from ..support.checks import Array
 from ..support.floats import TINY
 
-VACUUM = 1e-6  # an amplitude below this has no phase
-_SAME = 1e-3  # relative in the amplitude, and in radians: probes typed with three decimals still lie on their rings
-_LEAST_DIMENSION = 3  # any state of a qubit would pass for a coherent one
-_SINGLE_PRECISION = 1e-5  # by which kets that were kept as float32 miss the rule of coherent states
-_CUT_OFF = 0.1  # of the last component. A ket with more is a state of a few levels, whatever it resembles
-_DIGITS = 12  # off rings, amplitudes that agree to so many decimals share their radial part
+VACUUM = 1e-6  # An amplitude below this counts as the vacuum, which has no phase.
+_SAME = 1e-3  # Phases and log amplitudes this close are equal, so probes typed with three decimals lie on rings.
+_LEAST_DIMENSION = 3  # With fewer levels, any state would pass for a coherent one.
+_SINGLE_PRECISION = 1e-5  # Kets that were kept as float32 miss the recurrence of coherent states by this much.
+_CUT_OFF = 0.1  # A ket whose last component is larger is a state of a few levels, whatever it resembles.
+_DIGITS = 12  # Off rings, amplitudes that agree to so many decimals share their radial part.
 
 
 class Layout(NamedTuple):
-    """amplitudes: each probe's α.    ring_of: the number of its |α|, in rising order.
-    phases: J, if each ring but the vacuum has J equally spaced phases equally often; else 0.
-    starts: on such rings, the first phase of each.
+    """This says where D coherent probes lie in phase space.
+
+    Attributes:
+        amplitudes: These are the complex amplitudes α of the probes.
+        ring_of: This numbers each probe's |α| among the distinct ones, in rising order.
+        phases: This is J if each ring but the vacuum has J equally spaced phases equally often, and otherwise 0.
+        starts: On such rings, these are the first phases of the rings.
     """
 
     amplitudes: Array
@@ -28,7 +32,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(kets: Array) -> Layout | None:
-    """None unless the kets are coherent states, and of more than one phase."""
+    """Return the layout of D×M kets, or None unless they are coherent states of more than one phase."""
     amplitudes = _amplitudes(kets)
     if amplitudes is None or not (lit := np.abs(amplitudes) > VACUUM).any():
         return None
@@ -41,7 +45,7 @@ def layout_of(kets: Array) -> Layout | None:
 
 
 def _amplitudes(kets: Array) -> Array | None:
-    """A coherent state has √(k + 1) ψ[k+1] = α ψ[k]."""
+    """Return each ket's α, or None unless all obey the coherent states' recurrence √(k + 1) ψ[k+1] = α ψ[k]."""
     if kets.shape[1] < _LEAST_DIMENSION:
         return None
     lowered, own = np.sqrt(np.arange(1, kets.shape[1])) * kets[:, 1:], kets[:, :-1]
@@ -52,14 +56,17 @@ def _amplitudes(kets: Array) -> Array | None:
 
 
 def _clusters(values: Array) -> Array:
-    """Number the groups of values that are the same, in rising order."""
+    """Return the number of each value's group of nearly equal values, counted in rising order."""
     order, labels = np.argsort(values), np.empty(len(values), int)
     labels[order] = np.cumsum(np.diff(values[order], prepend=values.min()) > _SAME)
     return labels
 
 
 def _equal_phases(amplitudes: Array, ring_of: Array) -> tuple[int, Array] | None:
-    """J and each ring's first phase, if every ring but the vacuum has each of J equally spaced phases equally often."""
+    """Return J and each ring's first phase, or None.
+
+    Every ring but the vacuum must have each of J equally spaced phases equally often, and J must exceed 1.
+    """
     starts, found = np.zeros(ring_of.max() + 1), set()
     for ring in range(len(starts)):
         members = amplitudes[ring_of == ring]

@@ -1,4 +1,4 @@
-"""The two losses that compare predicted probabilities q with the frequencies P. Both are D×N.
+"""Two losses compare the predicted probabilities q with the frequencies P, which are both D×N.
 
 Each gives its value, its slope y = ∂loss/∂q, and the slack of a plane with any other slope.
 See "Counts and their likelihood" in book/error_bars.md, and "A certificate" in book/solvers.md.
@@ -12,14 +12,14 @@ from .observations import Observations
 
 # Exact data have an optimum of zero, which no relative tolerance can reach. So a smaller objective counts as this.
 OBJECTIVE_FLOOR = 1e-4
-_NATS = 100  # times the relative tolerance is the log-likelihood that may be missed: by default a hundredth of a nat
-_ROUNDING_PER_PROBE = 2e-14  # about a hundred roundings of a number near one, below which no gap can be proven
-_OVERSHOOT = 1 + 1e-9  # so that rounding leaves no slope above its weight
-_LEAST_TERMS = 100  # the gap also sums over the rows of Π, so few probes do not make its rounding any smaller
+_NATS = 100  # A fit may miss this times the relative tolerance in log-likelihood, by default 0.01 nats.
+_ROUNDING_PER_PROBE = 2e-14  # No gap can be proven below this, which is about a hundred roundings of 1.
+_OVERSHOOT = 1 + 1e-9  # Slopes are lowered by this factor too much, so that rounding leaves none above its weight.
+_LEAST_TERMS = 100  # The gap also sums over the rows of Π, so few probes do not make its rounding any smaller.
 
 
 class Squares:
-    """‖P − q‖², the paper's loss."""
+    """This is the paper's loss, the sum of squares ‖P − q‖²."""
 
     name = "squares"
 
@@ -27,26 +27,33 @@ class Squares:
         self.frequencies, self.shots = data.frequencies, data.shots
 
     def value(self, predicted: Array) -> float:
+        """Return the loss at the probabilities q."""
         residual = predicted - self.frequencies
         return float(np.vdot(residual, residual))
 
     def slope(self, predicted: Array) -> Array:
+        """Return the gradient 2(q − P), D×N."""
         return 2 * (predicted - self.frequencies)
 
     def slack(self, predicted: Array, slope: Array) -> float:
-        """How far the tangent with this slope passes below the loss at q (the Fenchel–Young gap)."""
+        """Return how far the tangent with this slope passes below the loss at q, which is the Fenchel–Young gap."""
         return float(np.square(slope - self.slope(predicted)).sum() / 4)
 
     def tolerance(self, objective: float, relative: float) -> float:
-        """The gap at which a fit counts as converged."""
+        """Return the gap at which a fit counts as converged."""
         return relative * (objective + OBJECTIVE_FLOOR)
 
 
 class Likelihood:
-    """Σ w_i (P log(P/q) − P + q), with w_i the shots of probe i over the mean shots S.
+    """This is the loss Σ w_i (P log(P/q) − P + q), with w_i the shots of probe i over the mean shots S.
 
-    Up to a constant, this is the multinomial negative log-likelihood over S. It is never negative, and its scale
-    lets λ mean about the same as under squares. `weights` is w, D×1, and `mass` is wP, D×N.
+    Up to a constant, it is the multinomial negative log-likelihood over S. It is never negative, and its scale lets λ
+    mean about the same as under squares. See "Counts and their likelihood" in book/error_bars.md.
+
+    Attributes:
+        mean_shots: This is S.
+        weights, mass: These are w, D×1, and wP, D×N.
+        seen: This marks the outcomes that came at least once, D×N.
     """
 
     name = "likelihood"
@@ -62,35 +69,43 @@ class Likelihood:
 
     @property
     def typical_curvature(self) -> float:
-        """The geometric mean of 1/P, with an outcome that never came counted as if it had come once."""
+        """Return the geometric mean of 1/P, with an outcome that never came counted as if it had come once."""
         return float(np.exp(-np.log(np.maximum(self.frequencies, 1 / self.shots[:, None])).mean()))
 
     def _total(self, ratio: Array, unseen: Array) -> float:
-        """Σ wP (ratio − 1 − log ratio) over the outcomes seen, plus the sum of `unseen` over the others."""
+        """Return Σ wP (ratio − 1 − log ratio) over the outcomes seen, plus the sum of `unseen` over the others."""
         if (ratio <= 0).any():
             return np.inf
         return float(self.mass[self.seen] @ (ratio - 1 - np.log(ratio)) + unseen.sum(where=~self.seen))
 
     def value(self, predicted: Array) -> float:
+        """Return the loss at the probabilities q. It is infinite if an outcome that came has no chance."""
         return self._total(predicted[self.seen] / self.frequencies[self.seen], self.weights * predicted)
 
     def slope(self, predicted: Array) -> Array:
+        """Return the gradient w (1 − P/q), D×N."""
         return self.weights - self.mass / np.maximum(predicted, LEAST_PROBABILITY)
 
     def slack(self, predicted: Array, slope: Array) -> float:
-        """How far the tangent with this slope passes below the loss at q (the Fenchel–Young gap)."""
+        """Return how far the tangent with this slope passes below the loss at q, which is the Fenchel–Young gap."""
         products = (self.weights - slope) * predicted
-        if (slope > self.weights).any():  # the loss is never that steep, so no such tangent exists
+        if (slope > self.weights).any():  # The loss is never that steep, so no such tangent exists.
             return np.inf
         return self._total(products[self.seen] / self.mass[self.seen], products)
 
     def attainable(self, slope: Array) -> Array:
-        """A slope above the weight proves nothing. Lower each probe's slopes together, which the sum rule absorbs."""
+        """Return the D×N slopes, lowered so that none exceeds its weight, since such a slope proves nothing.
+
+        Each probe's slopes are lowered together, and the sum rule absorbs that shift.
+        """
         excess = np.maximum((slope - self.weights).max(axis=1, keepdims=True), 0)
         return np.minimum(slope - _OVERSHOOT * excess, self.weights)
 
     def tolerance(self, objective: float, relative: float) -> float:
-        """As for squares, but with many shots the absolute part shrinks to a fraction of a nat."""
+        """Return the gap at which a fit counts as converged.
+
+        The rule is that of `Squares`, but with many shots its absolute part shrinks to a fraction of a nat.
+        """
         fraction_of_a_nat = _NATS * relative / self.mean_shots
         provable = max(fraction_of_a_nat, _ROUNDING_PER_PROBE * max(len(self.mass), _LEAST_TERMS))
         return relative * objective + min(OBJECTIVE_FLOOR * relative, provable)

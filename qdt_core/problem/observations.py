@@ -1,22 +1,21 @@
-"""The observed outcomes, checked."""
+"""This module checks the observed outcomes, and tells counts from frequencies."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..support.checks import Array, InputError, check_array, check_label_order, check_nonnegative, densify
 
 SUM_TOLERANCE = 0.03  # Frequencies that were typed with two decimals can miss a sum of 1 by this much.
-MAX_SHOTS = 1e18  # about the largest 64-bit integer
-_ROUNDING = 1e-12  # computed probabilities can fall this far below zero
+MAX_SHOTS = 1e18  # This is about the largest number that a 64-bit integer holds.
+_ROUNDING = 1e-12  # Computed probabilities can fall this far below zero.
 # A count that was worked out as frequency × shots, perhaps in float32, misses its whole number by up to this much,
 # plus this share of itself.
 _OFF_WHOLE, _OFF_WHOLE_SHARE = 1e-6, 2e-7
 
 
 def is_whole(values: Array) -> bool:
-    """Whether all are whole numbers, but for rounding.
+    """Return whether all the values are whole numbers, but for rounding.
 
     >>> is_whole(np.array([989.9999999999999, 10])), is_whole(np.array([0.99, 0.01]))
     (True, False)
@@ -26,17 +25,24 @@ def is_whole(values: Array) -> bool:
         return True
     with np.errstate(invalid="ignore"):
         close = np.abs(values - nearest) <= _OFF_WHOLE + _OFF_WHOLE_SHARE * np.abs(nearest)
-    return bool(close.all() and nearest.max() > 1)  # probabilities may well lie that close to 0 and 1
+    return bool(close.all() and nearest.max() > 1)  # Probabilities may well lie that close to 0 and 1.
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    frequencies: Array  # P, D×N
-    shots: Array | None  # D; None where only frequencies were given
+    """These are the checked outcomes of D probes.
+
+    Attributes:
+        frequencies: This is P, D×N.
+        shots: This is the number of shots of each probe, or None if only frequencies were given.
+    """
+
+    frequencies: Array
+    shots: Array | None
 
 
-def observe(outcomes: Any, probes: int) -> Observations:
-    """Check D×N counts or frequencies."""
+def observe(outcomes: object, probes: int) -> Observations:
+    """Check D×N counts or frequencies for so many probes, and return them as observations."""
     check_label_order(outcomes, "outcomes")
     array = check_array(densify(outcomes, "outcomes"), "outcomes", "D×N")
     if -_ROUNDING < array.min() < 0:

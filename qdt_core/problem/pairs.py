@@ -1,4 +1,4 @@
-"""Which pairs of qubits have crosstalk or a correlation that stands out from the noise.
+"""This module finds the pairs of qubits whose crosstalk or correlation stands out from the noise.
 
 Q qubits have 3Q(Q − 1)/2 such figures, and by chance one in twenty of their 95 % intervals leaves out zero. So a pair
 counts only if it passes a test that allows for their number. The summary, the plots and the report all ask here.
@@ -14,17 +14,15 @@ from ..support.checks import Array
 from .chip import LEAST_CIRCUITS, Chip
 
 PAIR_KINDS = ("crosstalk", "correlation")
-# Of chips with independent qubits, at most about this share shows any significant pair.
-_FALSE_ALARMS = 0.05
-# The intervals of the figures hold 95 %, which is so many standard errors from end to end.
-_INTERVAL_WIDTH = 2 * special.ndtri(0.975)
+_FALSE_ALARMS = 0.05  # Of chips with independent qubits, at most about this share shows any significant pair.
+_INTERVAL_WIDTH = 2 * special.ndtri(0.975)  # A 95 % interval is so many standard errors from end to end.
 
 Pair = tuple[int, int]
 Figures = Mapping[str, tuple[float, float, float]]
 
 
 class Pairs(NamedTuple):
-    """The verdict on one kind of figure, over all the pairs of a readout.
+    """This is the verdict on one kind of figure, over all the pairs of a readout.
 
     Attributes:
         possible: The chip has so many pairs. Those of crosstalk are ordered, as (source, victim).

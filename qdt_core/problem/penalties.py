@@ -1,4 +1,4 @@
-"""The smoothing penalties λ‖ΔΠ‖², with Δ a sparse matrix that acts on the M rows of Π.
+"""A smoothing penalty is λ‖ΔΠ‖², with Δ a sparse matrix that acts on the M rows of Π. There are four kinds.
 
     first       Σ (Π[k+1] − Π[k])²
     scaled      Σ f[k] (k + 1)^1.5 (Π[k+1] − Π[k])²
@@ -18,28 +18,39 @@ from scipy import sparse
 
 from ..support.checks import Array, InputError, Matrix, check_choice
 
-CURVATURE_POWERS = {"curvature": 2, "logarithmic": 3}  # of k, in the penalties of second order
+CURVATURE_POWERS = {"curvature": 2, "logarithmic": 3}  # These are the powers of k in the second-order penalties.
 PENALTIES = ("first", "scaled", *CURVATURE_POWERS)
-DIAGONALS = "diagonals"  # the penalty of a full POVM, in `smooth_povm`
+DIAGONALS = "diagonals"  # This names the penalty of a full POVM, which `smooth_povm` defines.
 _SPLINE = "/spline"
 
 # A response that is √k wide and 1/√k high has squared slopes that sum to k^−1.5. This power evens that out.
 _SCALED_POWER = 1.5
-_FADED = 10  # the probes' reach must fall by this factor before the penalty stiffens: about two widths of a probe
-_STIFFEST = 1e4  # enough to hold a row to its neighbour; more would only spoil the Newton system's condition
-_STIFFEST_TERM = 1e4  # of a row of Δ on splines. Close knots at large k would be so stiff that rounding set the gap
-_NO_REACH = 1e-200  # stands for zero in a denominator
+_FADED = 10  # The penalty stiffens once the probes' reach falls by this factor, about two probe widths out.
+_STIFFEST = 1e4  # This weight holds a row to its neighbour. More would only spoil the Newton system's condition.
+_STIFFEST_TERM = 1e4  # This caps a row of Δ, or close knots at large k would be so stiff that rounding set the gap.
+_NO_REACH = 1e-200  # This stands for zero in a denominator.
 
 
 class Factoring(NamedTuple):
-    """The efficiency of a loss that is factored out. If R `saturates`, its rows from N − 1 on are one and the same."""
+    """This describes a loss B that is factored out of the POVM, as Π = B R.
+
+    Attributes:
+        efficiency: This is the chance that a photon survives the loss.
+        saturates: If this is set, the rows of R from N − 1 on are one and the same.
+    """
 
     efficiency: float
     saturates: bool = False
 
 
 class Penalty(NamedTuple):
-    """This is all that a penalty's name says. `kind` is one of PENALTIES, DIAGONALS, or "auto" until it is chosen."""
+    """This is all that a penalty's name says.
+
+    Attributes:
+        kind: This is one of PENALTIES, or DIAGONALS, or "auto" until it is chosen.
+        factoring: This is the loss that is factored out before the penalty acts, if any.
+        on_splines: This says whether the penalty acts on the coefficients of a spline.
+    """
 
     kind: str
     factoring: Factoring | None = None
@@ -52,7 +63,7 @@ class Penalty(NamedTuple):
 
     @classmethod
     def named(cls, name: str, *more: str) -> "Penalty":
-        """`more` are kinds to accept beside PENALTIES.
+        """Return the penalty that a name describes. `more` are kinds to accept beside PENALTIES.
 
         >>> Penalty.named("first@0.62+/spline")
         Penalty(kind='first', factoring=Factoring(efficiency=0.62, saturates=True), on_splines=True)
@@ -70,7 +81,7 @@ class Penalty(NamedTuple):
 
 
 def tail_weights(matrix: Matrix, sites: Array | None = None) -> Array:
-    """f: how far the probes have faded at each row, past the brightest one's mean. It is at least 1.
+    """Return f ≥ 1, which says for each row how far the probes have faded past the brightest one's mean.
 
     Weighting a penalty by it keeps a fit from following noise with the rows that only the last probes' tails touch.
     Here and below, `sites` are the photon numbers that the columns of `matrix` stand for, if not 0, 1, 2, ….
@@ -88,7 +99,7 @@ def _sites(matrix: Matrix, sites: Array | None) -> Array:
 
 
 def slope_weights(penalty: str, matrix: Matrix, sites: Array | None = None) -> Array:
-    """The M − 1 weights ω in a first-difference penalty Σ ω[k] (Π[k+1] − Π[k])²."""
+    """Return the M − 1 weights ω of a first-difference penalty Σ ω[k] (Π[k+1] − Π[k])²."""
     sites = _sites(matrix, sites)
     if penalty == "first":
         return 1 / np.diff(sites)
@@ -96,13 +107,16 @@ def slope_weights(penalty: str, matrix: Matrix, sites: Array | None = None) -> A
 
 
 def first_differences(weights: Array) -> Matrix:
-    """The Δ of such a penalty, (M − 1)×M."""
+    """Return the sparse Δ, (M − 1)×M, for which ‖ΔΠ‖² = Σ ω[k] (Π[k+1] − Π[k])² with these weights ω."""
     roots = np.sqrt(weights)
     return sparse.diags_array([-roots, roots], offsets=[0, 1], shape=(len(roots), len(roots) + 1)).tocsr()
 
 
 def differences(penalty: str, matrix: Matrix, sites: Array | None = None) -> Matrix:
-    """Δ, for the probe matrix F. Between sites that are not neighbours, each term counts for all the rows it spans."""
+    """Return the sparse Δ of a penalty, which has a column for each column of the probe matrix F.
+
+    Between sites that are not neighbours, each term counts for all the rows that it spans.
+    """
     if sites is None:
         return _differences(penalty, matrix, _sites(matrix, sites))
     steps = _differences(penalty, matrix, sites)
@@ -110,13 +124,14 @@ def differences(penalty: str, matrix: Matrix, sites: Array | None = None) -> Mat
 
 
 def _differences(penalty: str, matrix: Matrix, sites: Array) -> Matrix:
+    """Return Δ on these sites, before the stiffness of its rows is capped."""
     dim = matrix.shape[1]
     if dim < 2:
         return sparse.csr_array((1, dim))
     if penalty in CURVATURE_POWERS and dim > 2:
         # The slope past the last row is zero, or a ramp through the rows that no probe reaches would be free.
         weights = sites[1:] ** CURVATURE_POWERS[penalty] * tail_weights(matrix, sites)[:-1] / np.gradient(sites)[1:]
-        if penalty == "logarithmic":  # it only prefers that: a response may still be rising at the brightest probe
+        if penalty == "logarithmic":  # This kind only prefers that, as a response may still rise at the last probe.
             weights[-1] = sites[-1] ** 2
         return first_differences(weights)[:, :-1] @ first_differences(np.diff(sites) ** -2.0)
     return first_differences(slope_weights(penalty, matrix, sites))

@@ -1,4 +1,4 @@
-"""Coherent probes as a linear map on the diagonals of a full POVM.
+"""This module treats coherent probes as a linear map on the diagonals of a full POVM.
 
 A probe of amplitude r exp(iφ) has the components c_j(r) exp(ijφ). So its probability is a Fourier series in φ,
 
@@ -19,17 +19,23 @@ from ..support.checks import Array, check_size
 from ..support.hermitian import dagger
 from .layout import VACUUM, Layout
 
-_DEPENDENT = 0.01  # the least eigenvalue of the harmonics' overlaps, below which noise is amplified tenfold
-_UNSEEN = 1e-10  # a diagonal on which no probe has a larger entry is left out of the map
+_DEPENDENT = 0.01  # If the harmonics' overlaps have a smaller eigenvalue, noise is amplified over tenfold.
+_UNSEEN = 1e-10  # A diagonal on which no probe has a larger entry is left out of the map.
 
 
 def real_product(matrix: Array, vectors: Array) -> Array:
-    """A real matrix times complex columns, without making the matrix complex."""
+    """Return a real matrix times complex columns, without making the matrix complex."""
     return (matrix @ np.ascontiguousarray(vectors, complex).view(float)).view(complex)
 
 
 class Diagonals:
-    """How N Hermitian M×M matrices are laid out as x. `parts[l]` is where diagonal l lies."""
+    """This lays out N Hermitian M×M matrices as x, U×N, with U = M(M + 1)/2.
+
+    Attributes:
+        parts: Entry l is the slice of x that holds diagonal l.
+        rows, offsets: These are j and l for each of the U entries.
+        scales: These are the factors √m, U×1.
+    """
 
     def __init__(self, dim: int) -> None:
         self.dim, sizes = dim, np.arange(dim, 0, -1)
@@ -40,27 +46,32 @@ class Diagonals:
         self._above, self._below = self.rows * (dim + 1) + self.offsets, self.rows * (dim + 1) + self.offsets * dim
 
     def of(self, matrices: Array) -> Array:
+        """Return x, U×N, for N×M×M Hermitian matrices."""
         return self.scales * matrices.reshape(len(matrices), -1).T[self._above]
 
     def matrices(self, diagonals: Array) -> Array:
+        """Return the N×M×M Hermitian matrices that x stands for."""
         flat, entries = np.empty((diagonals.shape[1], self.dim**2), complex), (diagonals / self.scales).T
         flat[:, self._below], flat[:, self._above] = entries.conj(), entries
         return flat.reshape(-1, self.dim, self.dim)
 
 
 class Design(ABC):
-    """The map from x to the probabilities at the design's *cells*, scaled so that squares over the cells add up to
-    those over the probes, but for a constant.
+    """This is the map from x to the probabilities at the design's cells, which each subclass defines.
 
-    radii, counts: the R distinct amplitudes, and how many probes have each.
-    ring_of: which of them each probe has.    radial: the A_l, each R×(M − l).
-    resolved: how many diagonals, from the main one on, the phases tell apart.
+    It is scaled so that the squares over the cells add up to those over the probes, but for a constant.
+
+    Attributes:
+        radii, counts: These are the R distinct moduli of the amplitudes, and how many probes have each.
+        ring_of, angles: These say which of the radii each probe has, and its phase.
+        radial: These are the matrices A_l, each R×(M − l).
+        resolved: The phases tell so many diagonals apart, counted from the main one.
     """
 
     resolved: int
 
     def __init__(self, kets: Array, layout: Layout) -> None:
-        """`kets` may be cut to the first rows."""
+        """Build the map for D×M kets, which may be cut to their first components."""
         amplitudes, ring_of = layout.amplitudes, layout.ring_of
         self.diagonals, self.ring_of, self.counts = Diagonals(kets.shape[1]), ring_of, np.bincount(ring_of)
         self.radii, self.angles = np.bincount(ring_of, np.abs(amplitudes)) / self.counts, np.angle(amplitudes)
@@ -73,13 +84,16 @@ class Design(ABC):
             self.radial.append(np.where(products > _UNSEEN**2, products, 0) * (np.sqrt(2) if offset else 1))
 
     def ring_means(self, values: Array) -> Array:
+        """Return the mean over each ring, R×…, of values at the D probes."""
         return self._mean @ values
 
     def forward(self, diagonals: Array) -> Array:
+        """Return the scaled probabilities at the cells for x, U×N."""
         pieces = zip(self.radial, self.diagonals.parts, strict=False)
         return self.sum_series(np.array([real_product(matrix, diagonals[part]) for matrix, part in pieces]))
 
     def adjoint(self, cells: Array) -> Array:
+        """Apply the adjoint of `forward` to values at the cells, and return the U×N result."""
         diagonals = np.zeros((len(self.diagonals.rows), cells.shape[-1]), complex)
         for matrix, part, terms in zip(self.radial, self.diagonals.parts, self.series_of(cells), strict=False):
             diagonals[part] = real_product(matrix.T, terms)
@@ -87,26 +101,31 @@ class Design(ABC):
 
     @abstractmethod
     def cells(self, values: Array) -> Array:
-        """From values at the D probes."""
+        """Return the values at the cells, given D×N values at the probes."""
 
     @abstractmethod
-    def at_probes(self, cells: Array) -> Array: ...
+    def at_probes(self, cells: Array) -> Array:
+        """Return the D×N values at the probes, given values at the cells."""
 
     @abstractmethod
     def sum_series(self, terms: Array, first: int = 0) -> Array:
-        """From the z_l, L×R×N, with l counted from `first`."""
+        """Return Re Σ_l exp(ilφ) z_l at the cells. The z_l are L×R×N, with l counted from `first`."""
 
     @abstractmethod
     def series_of(self, cells: Array, offsets: Array | None = None) -> Array:
-        """The adjoint of that, for these diagonals or for all."""
+        """Apply the adjoint of `sum_series`, and return L×R×N terms for the diagonals `offsets`, or for all."""
 
     @abstractmethod
     def resolvent(self, factors: Iterable[Array]) -> Callable[[Array], Array]:
-        """Multiplication by (I + G)⁻¹. G is the cells' covariance if each part of each z_l has that of T_l T_lᵀ."""
+        """Return the function that multiplies values at the cells by (I + G)⁻¹.
+
+        G is the cells' covariance if the real and imaginary parts of each z_l have the covariance T_l T_lᵀ, where the
+        T_l are the `factors`.
+        """
 
 
 class Rings(Design):
-    """Each ring has the same J equally spaced phases, from a start of its own. The cells are R×J×N.
+    """In this design, each ring has J equally spaced phases, from a start of its own. The cells are R×J×N.
 
     Harmonic m then holds just the diagonals l = ±m modulo J, so G falls into J blocks of R×R.
     """
@@ -139,7 +158,7 @@ class Rings(Design):
         return self._turns[offsets, :, None].conj() * np.fft.fft(cells, axis=1).swapaxes(0, 1)[offsets % self.phases]
 
     def resolvent(self, factors: Iterable[Array]) -> Callable[[Array], Array]:
-        count = self.phases // 2 + 1  # the other harmonics are their conjugates
+        count = self.phases // 2 + 1  # The other harmonics are the conjugates of these.
         blocks = np.tile(np.eye(len(self.radii), dtype=complex), (count, 1, 1))
         for offset, factor in enumerate(factors):
             kernel = self.phases / 2 * np.outer(self._turns[offset], self._turns[offset].conj()) * (factor @ factor.T)
@@ -157,7 +176,7 @@ class Rings(Design):
 
 
 class Scattered(Design):
-    """Any phases. The cells are the probes, D×N, and G is one dense D×D matrix."""
+    """This design allows any phases. The cells are the probes, D×N, and G is one dense D×D matrix."""
 
     @functools.cached_property
     def _turns(self) -> Array:
@@ -165,7 +184,7 @@ class Scattered(Design):
 
     @functools.cached_property
     def resolved(self) -> int:  # type: ignore[override]
-        """The most for which the harmonics are still far from dependent over the phases of the lit probes."""
+        """Return the most diagonals whose harmonics are far from dependent over the phases of the lit probes."""
         lit = self.angles[self.radii[self.ring_of] > VACUUM]
         overlaps = np.exp(1j * np.outer(np.arange(2 * len(self.radial)), lit)).mean(axis=1)
         for count in range(2, len(self.radial) + 1):
@@ -189,14 +208,10 @@ class Scattered(Design):
     def resolvent(self, factors: Iterable[Array]) -> Callable[[Array], Array]:
         system = np.eye(len(self.ring_of), order="F")
         for turns, factor in zip(self._turns, factors, strict=True):
-            sizes, axes = np.linalg.eigh(factor.T @ factor)  # the probes see only a few smooth shapes of a diagonal
+            sizes, axes = np.linalg.eigh(factor.T @ factor)  # The probes see only a few shapes of a diagonal.
             seen = (factor @ axes[:, sizes > _UNSEEN])[self.ring_of]
             columns = np.hstack([turns.real[:, None] * seen, turns.imag[:, None] * seen])
             if columns.size:
                 system = linalg.blas.dsyrk(1, columns, 1, system, lower=True, overwrite_c=True)
         root = linalg.cho_factor(system, lower=True, overwrite_a=True, check_finite=False)
         return functools.partial(linalg.cho_solve, root, check_finite=False)
-
-
-def design_of(kets: Array, layout: Layout) -> Design:
-    return (Rings if layout.phases else Scattered)(kets, layout)

@@ -13,14 +13,17 @@ from .losses import Likelihood
 from .observations import Observations
 from .problems import DiagonalProblem
 
-_GROUPS_PER_COLUMN = 2  # of F. The spread within a group is then a seventh of the step from one column to the next
-_GROUPS_PER_E_FOLD = 4  # of the mean, in addition. It keeps the weak probes apart, which measure the first rows
-_VACUUM = 1e-6  # photons
-_WORTH_IT = 0.5  # of the probes must be saved
+_GROUPS_PER_COLUMN = 2  # With so many for each column of F, a group spreads over a seventh of a column.
+_GROUPS_PER_E_FOLD = 4  # So many more for each e-fold of the mean separate the weak probes, which fix the first rows.
+_VACUUM = 1e-6  # So many photons are added to each mean, so that the vacuum has a logarithm.
+_WORTH_IT = 0.5  # Merging is only worth it if it leaves at most this share of the probes.
 
 
 def pooled(problem: DiagonalProblem) -> DiagonalProblem:
-    """For smooth probes, which are known by their means. The loss keeps its scale, so that λ and τ do too."""
+    """Return the problem with like probes merged, or unchanged if its loss is squares or too few would merge.
+
+    The probes must be smooth, so that their means identify them. The loss keeps its scale, and so λ and τ do too.
+    """
     loss, columns = problem.loss, np.arange(problem.shape[0])
     if not isinstance(loss, Likelihood):
         return problem

@@ -1,6 +1,4 @@
-"""The two forms of a POVM: M×N for its diagonals, and N×M×M for its matrices."""
-
-from typing import Any
+"""A POVM has two forms, which this module checks and converts: M×N diagonals, and N×M×M matrices."""
 
 import numpy as np
 
@@ -9,12 +7,12 @@ from .observations import SUM_TOLERANCE
 from .probe_sets import DiagonalProbes, Probes
 from .result import Result
 
-_ROUNDING = 1e-6  # of a matrix that was kept as float32
-_FAR_WORSE = 5  # times: the sums of rounded entries do not differ so much by chance
+_ROUNDING = 1e-6  # A matrix that was kept as float32 can be off by this much.
+_FAR_WORSE = 5  # Rounding alone does not make the rows' sums so many times worse than the columns'.
 
 
-def as_povm(source: Any, name: str = "povm") -> Array:
-    """The POVM of a result, or an array in either form."""
+def as_povm(source: object, name: str = "povm") -> Array:
+    """Return the POVM of a result, or a checked array in either form."""
     if is_path(source):
         raise InputError(f"{name} must be a result or an array, and not a file's name. Open that with qdt.load.")
     if isinstance(source, Result) and source.chip and not source.povm.size:
@@ -25,8 +23,11 @@ def as_povm(source: Any, name: str = "povm") -> Array:
     return check_array(source.povm if isinstance(source, Result) else source, name, "M×N", "N×M×M", complex_ok=True)
 
 
-def physical_povm(source: Any) -> Array:
-    """As `as_povm`, but a bare array must be a whole POVM, as far as one that was typed in can be."""
+def physical_povm(source: object) -> Array:
+    """Return the POVM as `as_povm` does, but refuse a bare array whose diagonals are not probabilities.
+
+    The check allows for the rounding of numbers that were typed in.
+    """
     povm = as_povm(source)
     if isinstance(source, Result):
         return povm
@@ -48,7 +49,7 @@ def physical_povm(source: Any) -> Array:
 
 
 def refuse_transposed(povm: Array) -> None:
-    """Many programs keep a readout matrix with the prepared states as its columns."""
+    """Refuse a readout matrix that has the prepared states as its columns, as many programs keep it."""
     if povm.ndim == 2:
         rows, columns = (np.abs(povm.sum(axis=axis) - 1).max() for axis in (1, 0))
         if rows > max(_ROUNDING, _FAR_WORSE * columns) and columns < SUM_TOLERANCE:
@@ -59,24 +60,27 @@ def refuse_transposed(povm: Array) -> None:
 
 
 def diagonals(povm: Array) -> Array:
+    """Return the real M×N diagonals of a POVM in either form."""
     return (povm if povm.ndim == 2 else np.einsum("nkk->kn", povm)).real
 
 
 def off_diagonals(elements: Array) -> Array:
-    """N×M×M matrices, with zeros on their diagonals."""
+    """Return the N×M×M matrices with zeros on their diagonals."""
     return elements * (1 - np.eye(elements.shape[1]))
 
 
 def matrices(povm: Array) -> Array:
+    """Return the N×M×M matrices of a POVM in either form."""
     return povm if povm.ndim == 3 else povm.T[:, :, None] * np.eye(len(povm))
 
 
 def outcome_count(povm: Array) -> int:
+    """Return N for a POVM in either form."""
     return int(diagonals(povm).shape[1])
 
 
-def for_probes(probes: Probes, povm: Any) -> Array:
-    """`povm` in the form that `probes` act on."""
+def for_probes(probes: Probes, povm: object) -> Array:
+    """Return `povm` in the form that `probes` act on, and refuse one of another dimension."""
     array = as_povm(povm)
     if len(diagonals(array)) != probes.dim:
         raise InputError(f"povm has shape {array.shape}, but the probes have dimension M = {probes.dim}.")

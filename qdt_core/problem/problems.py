@@ -1,4 +1,4 @@
-"""The convex problems, and the certificates that bound objective − optimum at any physical POVM.
+"""This module states the convex problems, and the certificates that bound objective − optimum at any POVM.
 
 A convex objective lies above each of its tangent planes, and the lowest point of a plane over all POVMs is easy to
 find. See "A certificate" and "Full POVMs" in book/solvers.md.
@@ -15,14 +15,18 @@ from .losses import Loss
 from .penalties import Penalty, differences
 from .probe_sets import FullProbes
 
-TOLERANCE = 1e-4  # of the gap over the objective: far less than the noise in any measured objective
+TOLERANCE = 1e-4  # This default for gap over objective is far less than the noise in any measured objective.
 
 
 @dataclass(frozen=True, eq=False)
 class DiagonalProblem:
     """Minimise loss(FΠ) + λ‖ΔΠ‖² over the M×N matrices Π whose rows are on the simplex.
 
-    `matrix` is F, D×M, and `differences` is Δ. If Π holds a spline's coefficients, `sites` are their photon numbers.
+    Attributes:
+        matrix: This is F, D×M.
+        loss: This compares FΠ with the data.
+        differences, smoothing, penalty: These are Δ, its weight λ, and the name of its kind.
+        sites: If Π holds a spline's coefficients, these are their photon numbers.
     """
 
     matrix: Matrix
@@ -37,14 +41,16 @@ class DiagonalProblem:
         return self.matrix.shape[1], self.loss.frequencies.shape[1]
 
     def penalised(self, smoothing: float, penalty: str) -> "DiagonalProblem":
+        """Return this problem with another weight λ and kind of penalty."""
         steps = self.differences if penalty == self.penalty else differences(penalty, self.matrix, self.sites)
         return DiagonalProblem(self.matrix, self.loss, steps, smoothing, penalty, self.sites)
 
     def roughness(self, povm: Array) -> float:
+        """Return ‖ΔΠ‖², which is the penalty without its weight."""
         return float(np.square(self.differences @ povm).sum())
 
     def tangent(self, povm: Array, slope: Array | None = None) -> tuple[float, float, Array]:
-        """The objective, and a plane below it: how far below it passes at `povm`, and its gradient.
+        """Return the objective, how far a plane below it passes under it at `povm`, and that plane's M×N gradient.
 
         `slope` is the plane's slope in the probabilities. By default the plane touches at `povm`.
         """
@@ -59,13 +65,19 @@ class DiagonalProblem:
         return objective, slack, gradient
 
     def certify(self, povm: Array, slope: Array | None = None) -> tuple[float, float]:
-        """The objective and its gap. Neither loss is ever negative, so the objective bounds the gap too."""
+        """Return the objective and its gap, which is the slack of the tangent plus its `linear_gap`.
+
+        Neither loss is ever negative, so the objective bounds the gap too. See "A certificate" in book/solvers.md.
+        """
         objective, slack, gradient = self.tangent(povm, slope)
         return objective, min(slack + linear_gap(povm, gradient), objective)
 
 
 def linear_gap(povm: Array, gradient: Array) -> float:
-    """Σ Π⊙G − Σ_rows min G: the most that the tangent plane falls over all POVMs."""
+    """Return the Frank–Wolfe gap Σ Π⊙G − Σ_rows min G, for the M×N POVM Π and gradient G.
+
+    It is the most that the tangent plane falls over all POVMs. See "A certificate" in book/solvers.md.
+    """
     return float(np.vdot(povm, gradient - gradient.min(axis=1, keepdims=True)))
 
 
@@ -81,11 +93,12 @@ class FullProblem:
         return self.probes.dim, self.loss.frequencies.shape[1]
 
     def certify(self, povm: Array, slope: Array | None = None, positive: Array | None = None) -> tuple[float, float]:
-        """The objective and its gap, from the tangent with the given slope (default: the one at `povm`).
+        """Return the objective and its gap, from the tangent with this slope, or by default the one at `povm`.
 
         With Y the Hermitian part of Σ G_n E_n, no POVM takes the tangent lower by more than Tr Z for any
         Z ⪰ Y − G_n. Two such Z are a multiple of the identity, and the sum of the positive parts.
         If `positive` guesses the multipliers of positivity, Y is instead what they leave of G.
+        See "The certificate" in book/solvers.md.
         """
         predicted = np.maximum(self.probes.probabilities(povm), 0)
         objective = self.loss.value(predicted)
@@ -109,6 +122,11 @@ class Solution:
     """A solver hands this back.
 
     Attributes:
+        povm, objective, gap: These are the POVM, its objective, and a bound on objective − optimum.
+        iterations, solver: These are the number of steps, and the name of the solver that took them.
+        history: This is the solver's record of its progress, if it keeps one.
+        starts: These are the POVMs from all the random starts, if there were several.
+        compile_seconds: This is the time that went into compiling the solver.
         slope: This is the slope, in the D×N probabilities, of the plane that proves the gap.
         notes: These are doubts, as sentences for the user.
         smoothing, penalty: These are the λ and the penalty of the problem. Whoever chose them fills them in.
@@ -128,4 +146,5 @@ class Solution:
     penalty: Penalty = field(default=Penalty("first"))
 
     def meets(self, loss: Loss, tolerance: float) -> bool:
+        """Return whether the gap is within this relative tolerance, by the rule of the loss."""
         return bool(np.isfinite(self.objective) and self.gap <= loss.tolerance(self.objective, tolerance))

@@ -14,24 +14,30 @@ from .observations import Observations
 from .resolution import MOST_KNOTS, Moments, shots_of
 from .splines import Splines
 
-_ROUNDS = 2  # the second catches the edges of what the first refined
-_MISFIT = 1.5  # times the squares that shot noise leaves. Less would not widen an error bar by a quarter
-_LEAST_FREEDOM = 5  # probes beyond the parameters. With fewer, a misfit cannot be told from chance
-_STANDS_OUT = 3  # times the variance of shot noise, in one probe's squared residual
-_STEP = 0.5  # of a probe's width, between the new knots: a probe passes next to nothing of a finer ripple
-_PROBES_PER_KNOT = 1.3  # at least, so that some are left over to test the finer spline with
-_WORTH_IT = 2  # times must the misfit fall. Errors in the probes' means are no smooth feature, and leave it as it is
-_UNSEEN = 1e-5  # of the largest singular value. Positivity forbids the coefficients that such a direction would need
+_ROUNDS = 2  # The second round catches the edges of what the first refined.
+_MISFIT = 1.5  # Residuals below this multiple of shot noise's squares would not widen an error bar by a quarter.
+_LEAST_FREEDOM = 5  # With fewer probes beyond the parameters, a misfit cannot be told from chance.
+_STANDS_OUT = 3  # A probe's squared residual stands out at this multiple of the variance of shot noise.
+_STEP = 0.5  # New knots are so many probe widths apart, since a probe sees next to nothing of a finer ripple.
+_PROBES_PER_KNOT = 1.3  # So many probes for each knot leave some over to test the finer spline with.
+_WORTH_IT = 2  # The misfit must fall by this factor. Errors in the probes' means are not smooth, so leave it as it is.
+_UNSEEN = 1e-5  # A singular value below this share of the largest would need coefficients that positivity forbids.
 
 
 class _Misfit(NamedTuple):
-    """The squared residuals over those of shot noise: in all, per degree of freedom, and for each probe."""
+    """This compares the squared residuals of a fit with those that shot noise leaves.
+
+    Attributes:
+        ratio: This is χ² per degree of freedom, or NaN if the spline could follow almost any data.
+        by_probe: These are the D terms of χ².
+    """
 
     ratio: float
     by_probe: Array
 
 
 def fitting_splines(matrix: Matrix, knots: Array, moments: Moments, data: Observations) -> Splines:
+    """Return the splines on these knots, with more knots wherever that clearly lowers the misfit."""
     splines = Splines(matrix, knots)
     misfit = _misfit(splines, data)
     for _ in range(_ROUNDS):
@@ -48,7 +54,7 @@ def fitting_splines(matrix: Matrix, knots: Array, moments: Moments, data: Observ
 
 
 def _misfit(splines: Splines, data: Observations) -> _Misfit:
-    """Its ratio is NaN if the spline could follow any data."""
+    """Return the misfit of the weighted least-squares fit of FΦC to P, with no constraint on C."""
     shots = shots_of(data)
     variances = ((data.frequencies * (1 - data.frequencies)).clip(0).sum(axis=1) + 1 / shots) / shots
     weights = 1 / np.sqrt(np.maximum(variances, _UNSEEN * variances.max()))[:, None]
@@ -61,7 +67,7 @@ def _misfit(splines: Splines, data: Observations) -> _Misfit:
 
 
 def _divided(knots: Array, moments: Moments, marked: Array) -> Array:
-    """Divide each interval that a `marked` probe reaches, as finely as the probes there can resolve."""
+    """Return the knots, with each interval that a `marked` probe reaches divided as finely as the probes resolve."""
     centres, widths, pieces = moments.centres, moments.widths, [knots]
     distinct = np.unique(centres.round())
     for start, stop in itertools.pairwise(knots):

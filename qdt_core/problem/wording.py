@@ -1,4 +1,4 @@
-"""Plain words for the codes that a result stores. The printed summary and the report share them."""
+"""This module puts the codes that a result stores into plain words, for the printed summary and the report."""
 
 import re
 

@@ -1,1 +1,1 @@
-"""Tools that know nothing of tomography: checks, atomic writes, matrix algebra and progress bars."""
+"""These utilities know nothing of tomography. They cover checks, atomic writes, matrix algebra and progress bars."""

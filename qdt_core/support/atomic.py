@@ -6,18 +6,19 @@ import secrets
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from .checks import InputError
 
 PathLike = str | os.PathLike[str]
-_SAMPLE_SIZE = 997  # a prime, so that the sample does not fall into one column
-_REPETITIVE = 1 / 4  # with a smaller share of distinct values, an array shrinks enough to be worth the time
+_SAMPLE_SIZE = 997  # This is a prime, so that the sample does not fall into one column.
+_REPETITIVE = 1 / 4  # With a smaller share of distinct values, an array shrinks enough to be worth the time.
 
 
 def check_writable(path: PathLike) -> Path:
+    """Return the resolved path, and refuse one that lacks its folder or names something other than a file."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.")
@@ -41,8 +42,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         temporary.unlink(missing_ok=True)
 
 
-def write_npz(path: PathLike, arrays: Mapping[str, Any]) -> None:
-    """Like `numpy.savez`, but atomic, and compressed only where a sample shows that it pays."""
+def write_npz(path: PathLike, arrays: Mapping[str, object]) -> None:
+    """Write arrays as `numpy.savez` does, but atomically, and compress those where a sample shows that it pays."""
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
         for name, value in arrays.items():
             array = np.asarray(value)

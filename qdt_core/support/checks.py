@@ -1,4 +1,4 @@
-"""The error and warning types, and the checks that word every complaint about an argument."""
+"""This module holds the error and warning types, and the checks that word every complaint about an argument."""
 
 import importlib
 import numbers
@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Array = NDArray[Any]
-Matrix = Any  # a NumPy array or a scipy.sparse CSR array
+Matrix = Any  # This is a NumPy array or a SciPy CSR array, and the two share no type.
 
-MAX_DIMENSION = 20_000_000  # at 25 outcomes, that is the largest array
-MAX_ENTRIES = 500_000_000  # 4 GB of float64: a fit holds a few arrays of the POVM's size
-MAX_QUBITS = 14  # the most whose assignment matrix is within that
+MAX_DIMENSION = 20_000_000  # At 25 outcomes, a POVM of so many rows is the largest array allowed.
+MAX_ENTRIES = 500_000_000  # This is 4 GB of float64, and a fit holds a few arrays of the POVM's size.
+MAX_QUBITS = 14  # The assignment matrix of more qubits would exceed MAX_ENTRIES.
 
 
 class InputError(ValueError):
@@ -38,7 +38,7 @@ class TomographyWarning(UserWarning):
 
 
 def warn(*messages: str) -> None:
-    """Raise each as a warning, at the caller's first line outside this package."""
+    """Issue each message as a warning, at the caller's first line outside this package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
@@ -47,11 +47,12 @@ def warn(*messages: str) -> None:
         warnings.warn(message, TomographyWarning, stacklevel=level)
 
 
-def is_path(source: Any) -> bool:
+def is_path(source: object) -> bool:
+    """Return whether `source` is a string or a path, and so may name a file."""
     return isinstance(source, str | os.PathLike)
 
 
-def check_array(value: Any, name: str, *shapes: str, complex_ok: bool = False) -> Array:
+def check_array(value: object, name: str, *shapes: str, complex_ok: bool = False) -> Array:
     """Return `value` as a finite array laid out like one of `shapes`, such as "D×N" or "N×M×M"."""
     try:
         array = np.asarray(value)
@@ -74,8 +75,8 @@ def check_array(value: Any, name: str, *shapes: str, complex_ok: bool = False) -
     return array
 
 
-def check_label_order(value: Any, name: str) -> None:
-    """A DataFrame that is taken by position must not have labels, such as bit strings, that say otherwise."""
+def check_label_order(value: object, name: str) -> None:
+    """Refuse a DataFrame that is taken by position if its labels, such as bit strings, give another order."""
     for axis in ("index", "columns") if hasattr(value, "columns") else ():
         labels = [str(label) for label in getattr(value, axis)]
         are_bits = len({len(label) for label in labels}) == 1 and not "".join(labels).strip("01")
@@ -88,23 +89,27 @@ def check_label_order(value: Any, name: str) -> None:
 
 
 def check_nonnegative(array: Array, name: str) -> Array:
+    """Return the array, and refuse one with a negative entry."""
     if array.min() < 0:
         raise InputError(f"{_first(name, array, array < 0)}: negative values are not allowed.")
     return array
 
 
 def _first(name: str, array: Array, bad: Array) -> str:
+    """Return words that give the place and the value of the first entry that `bad` marks."""
     index = np.unravel_index(bad.argmax(), bad.shape)
     return f"{name}[{', '.join(map(str, index))}] is {array[index]:g}"
 
 
-def check_number(value: Any, name: str, low: float = 0, high: float = np.inf) -> float:
+def check_number(value: object, name: str, low: float = 0, high: float = np.inf) -> float:
+    """Return `value` as a float, and refuse anything but a finite number from `low` to `high`."""
     if not isinstance(value, numbers.Real) or not (low <= float(value) <= high and np.isfinite(float(value))):
         raise InputError(f"{name} must be a finite number {_span(low, high)}, not {value!r}.")
     return float(value)
 
 
-def check_integer(value: Any, name: str, low: int = 1, high: float = np.inf) -> int:
+def check_integer(value: object, name: str, low: int = 1, high: float = np.inf) -> int:
+    """Return `value` as an int, and refuse anything but a whole number from `low` to `high`."""
     if not isinstance(value, numbers.Real) or not (low <= float(value) <= high and float(value).is_integer()):
         raise InputError(f"{name} must be a whole number {_span(low, high)}, not {value!r}.")
     return int(float(value))
@@ -114,19 +119,20 @@ def _span(low: float, high: float) -> str:
     return f"of at least {low:,}" if np.isinf(high) else f"from {low:,} to {high:,}"
 
 
-def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
+def check_choice(value: object, name: str, choices: Collection[object]) -> None:
+    """Refuse a value unless it equals one of the choices and has that choice's type."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def check_size(entries: float, what: str) -> None:
-    """Refuse an array before it is allocated."""
+    """Refuse an array of more than MAX_ENTRIES entries before it is allocated."""
     if entries > MAX_ENTRIES:
         raise InputError(f"{what} would hold {min(entries, 1e300):.3g} numbers; the size limit is {MAX_ENTRIES:.0e}.")
 
 
-def densify(matrix: Any, what: str) -> Any:
-    """A sparse matrix as an array, within the size limit. Anything else passes through."""
+def densify(matrix: Matrix, what: str) -> Matrix:
+    """Return a sparse matrix as an array, within the size limit. Anything else passes through."""
     if not sparse.issparse(matrix):
         return matrix
     check_size(np.prod(matrix.shape, dtype=float), what)

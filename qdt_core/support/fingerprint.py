@@ -1,4 +1,4 @@
-"""A hash that identifies input arrays."""
+"""A fingerprint is a hash that identifies input arrays."""
 
 import hashlib
 
@@ -9,7 +9,7 @@ from .checks import Matrix
 
 
 def fingerprint(*arrays: Matrix) -> str:
-    """SHA-256 of the arrays' shapes and bytes."""
+    """Return the SHA-256 hash of the shapes and bytes of dense or sparse arrays, in hexadecimal."""
     digest = hashlib.sha256()
     for array in arrays:
         digest.update(repr(array.shape).encode())

@@ -1,4 +1,4 @@
-"""Kronecker powers of one-qubit maps, applied without forming them."""
+"""This module applies Kronecker powers of one-qubit maps without forming them."""
 
 import functools
 
@@ -19,6 +19,7 @@ def kronecker_apply(factor: Array, times: int, vectors: Array) -> Array:
 
 @functools.cache
 def _interleaving(entries: int) -> tuple[Array, Array]:
+    """Return the permutation of a matrix's 4^Q entries that `interleave` applies, and its inverse."""
     qubits = (entries.bit_length() - 1) // 2
     axes = np.arange(2 * qubits).reshape(2, qubits).T.ravel()
     order = np.arange(entries).reshape((2,) * (2 * qubits)).transpose(axes).ravel()
@@ -32,5 +33,6 @@ def interleave(matrices: Array) -> Array:
 
 
 def deinterleave(vectors: Array) -> Array:
+    """Return the N×M×M matrices that `interleave` flattened into these N×M² vectors."""
     dim = round(vectors.shape[1] ** 0.5)
     return vectors[:, _interleaving(vectors.shape[1])[1]].reshape(-1, dim, dim)

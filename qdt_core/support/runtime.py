@@ -1,4 +1,4 @@
-"""Progress bars and threads."""
+"""This module shows progress bars and manages threads."""
 
 import functools
 import os
@@ -6,19 +6,17 @@ import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+import scipy.linalg  # noqa: F401  (This loads SciPy's BLAS, so that the controller finds it.)
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from .checks import Array
 
-_WORTH_THREADS = (
-    8e6  # multiplications in a product of the stack: a few milliseconds. Starting threads takes a tenth of one
-)
-_MOST_THREADS = 8  # beyond which memory is the limit
+_WORTH_THREADS = 8e6  # So many multiplications take a few milliseconds, and starting threads takes a tenth of one.
+_MOST_THREADS = 8  # With more threads than this, memory is the limit.
 
 Item = TypeVar("Item")
 
@@ -38,15 +36,14 @@ def _controller() -> ThreadpoolController:
 
 @functools.cache
 def _cores() -> int:
-    """As many as BLAS was given, so that OMP_NUM_THREADS limits our own threads too."""
-    return min(
-        max((each["num_threads"] for each in _controller().select(user_api="blas").info()), default=1), _MOST_THREADS
-    )
+    """Return as many threads as BLAS was given, up to a cap, so that OMP_NUM_THREADS limits our own threads too."""
+    threads = [each["num_threads"] for each in _controller().select(user_api="blas").info()]
+    return min(max(threads, default=1), _MOST_THREADS)
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def one_thread() -> AbstractContextManager[object]:
     """Run BLAS on one thread: on small blocks, threads cost more than they save."""
-    _cores()  # before the limit hides it
+    _cores()  # This caches the number of threads before the limit hides it.
     return _controller().limit(limits=1, user_api="blas")
 
 
