@@ -1,4 +1,4 @@
-"""What each of the command's verbs does."""
+"""These functions carry out the verbs of the `qdt` command."""
 
 import argparse
 import json
@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..files.hints import CountOptions, Hints, Options
-from ..files.meaning.detector import Detector
+from ..files.meaning.account import Account
 from ..files.new_counts import counts_of
 from ..files.report import report
 from ..files.results import load, save
-from ..pipeline.bit_strings import Readout, qubit_matrices
-from ..pipeline.estimate import compatible, estimates, figure_of
+from ..pipeline.bit_strings import Calibration, qubit_matrices
+from ..pipeline.estimate import confidence_region, estimates, figure_of
 from ..pipeline.examples import example_files
 from ..pipeline.fit import fit
-from ..pipeline.unfold import by_string, counts_photons, unfold, warn_of_coherences
+from ..pipeline.unfold import by_string, distributions_of, unfold_qubits, warn_of_coherences
 from ..probes import chip_states
-from ..problem.povm import diagonals
 from ..problem.result import Estimate, Result, form_of
 from ..support.atomic import atomic_write, check_writable
 from ..support.checks import Array, InputError, TomographyWarning
@@ -40,9 +39,9 @@ def _example(options: argparse.Namespace) -> None:
 
 def _fit(options: argparse.Namespace) -> None:
     _check_outputs([options.output, options.report, options.cals], [options.file, options.probes])
-    names = "probes", "dim", "method", "loss", "smoothing", "penalty", "probe_sigma", "model", "scale_sigma"
+    names = "probes", "dim", "method", "loss", "smoothing", "penalty", "probe_sigma", "model", "scale_sigma", "kind"
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TomographyWarning)  # the summary prints them
+        warnings.simplefilter("ignore", TomographyWarning)  # The summary prints them.
         result = fit(options.file, **{name: getattr(options, name) for name in names}, **_hints(options, Options))
     writers = (save, options.output), (report, options.report), (_save_matrices, options.cals)
     written = [(write, path) for write, path in writers if path]
@@ -56,7 +55,7 @@ def _fit(options: argparse.Namespace) -> None:
 
 
 def _save_matrices(result: Result, path: str) -> None:
-    """As mthree's `cals_to_file` does. A qubit that was not calibrated is null."""
+    """Write each qubit's matrix as mthree's `cals_to_file` does. A qubit that was not calibrated is null."""
     assert result.analysis is not None
     figures, shots, matrices = result.analysis.figures, result.analysis.shots, qubit_matrices(result).tolist()
     cals = [None if figures[f"error_0[{q}]"][1:] == (0, 1) else matrix for q, matrix in enumerate(matrices)]
@@ -71,14 +70,14 @@ def _save_matrices(result: Result, path: str) -> None:
 
 
 def _as_json(result: Result) -> str:
-    """The summary, with every figure of merit. What is not known is null."""
+    """Return the summary as JSON, with every figure of merit. What is not known is null."""
     analysis, povm = result.analysis, result.povm
     assert analysis is not None
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         return None if isinstance(value, float) and not np.isfinite(value) else value
 
-    def listed(figures: dict[str, Estimate]) -> dict[str, Any]:
+    def listed(figures: dict[str, Estimate]) -> dict[str, object]:
         return {name: dict(zip(each._fields, map(plain, each), strict=True)) for name, each in figures.items()}
 
     form, outcomes, dim = form_of(povm) if povm.size else ("sparse", None, None)
@@ -101,42 +100,48 @@ def _as_json(result: Result) -> str:
 
 def _unfold(options: argparse.Namespace) -> None:
     _check_outputs([options.output], [options.result, options.counts])
-    result, hints = load(options.result), Hints(_hints(options, CountOptions))
-    if options.qubits or result.chip:
-        warn_of_coherences(result)
-        return _unfold_qubits(Readout.of(result, options.qubits), options, hints)
-    detector = Detector.of(result)
+    calibration, hints = Calibration.of(load(options.result)), Hints(_hints(options, CountOptions))
+    if options.qubits or calibration.chip:
+        warn_of_coherences(calibration)
+        return _unfold_qubits(calibration, options, hints)
+    detector = calibration.detector
     counts, account = counts_of(options.counts, detector, hints)
-    print(f"qdt: read as {account.sentence(counts)}", file=sys.stderr)
+    _print_reading(account, counts)
+    warn_of_coherences(calibration)
     counts = np.atleast_2d(counts)
-    columns = list(unfold(result, counts, regularise=not options.no_regularise))
+    columns = list(distributions_of(calibration, counts, not options.no_regularise))
     suffixes = _suffixes(len(counts))
     names = [f"probability{suffix}" for suffix in suffixes]
-    if options.bounds or counts_photons(result, diagonals(result.povm)):
+    if options.bounds or calibration.counts_photons:
         for suffix, row, distribution in zip(suffixes, counts, columns[:], strict=True):
-            if bounds := _statistics(result, row, distribution, suffix, options.bounds):
+            if bounds := _statistics(calibration, row, distribution, suffix, options.bounds):
                 names, columns = [*names, f"low{suffix}", f"high{suffix}"], [*columns, *bounds]
     states = detector.state_names(detector.is_mirrored(hints)) if detector.kind != "bare" else None
     heading = "photons" if states is None else "state" if detector.states else "bits"
     _write_table(options.output, [heading, *names], states or range(len(columns[0])), columns)
 
 
-def _unfold_qubits(readout: Readout, options: argparse.Namespace, hints: Hints) -> None:
+def _unfold_qubits(calibration: Calibration, options: argparse.Namespace, hints: Hints) -> None:
+    readout = calibration.readout(options.qubits)
     if options.bounds:
         raise InputError("--bounds is for light. For qubits, `qdt estimate` gives intervals.")
-    experiments, account = readout.read(options.counts, hints)
-    print(f"qdt: read as {account.sentence(experiments[0][1])}", file=sys.stderr)
-    found = [by_string(*readout.unfold(*each), readout.detector.is_mirrored(hints)) for each in experiments]
+    unfolded = unfold_qubits(calibration, readout, options.counts, hints, _print_reading)
+    found = [by_string(*each, calibration.detector.is_mirrored(hints)) for each in unfolded]
     labels = list(dict.fromkeys(label for each in found for label in each))
     names = ["bits", *(f"probability{suffix}" for suffix in _suffixes(len(found)))]
-    _write_table(options.output, names, labels, [[each.get(label, 0) for label in labels] for each in found])
+    _write_table(options.output, names, labels, [np.array([each.get(label, 0) for label in labels]) for each in found])
+
+
+def _print_reading(account: Account, counts: Array) -> None:
+    print(f"qdt: read as {account.sentence(counts)}", file=sys.stderr)
 
 
 def _suffixes(experiments: int) -> list[str]:
     return [""] if experiments == 1 else [f"_{n + 1}" for n in range(experiments)]
 
 
-def _write_table(path: str | None, names: list[str], labels: Sequence[object], columns: Any) -> None:
+def _write_table(path: str | None, names: list[str], labels: Sequence[object], columns: Sequence[Array]) -> None:
+    """Write a column of labels and the columns of probabilities as CSV, or print them if there is no path."""
     rows = zip(labels, np.where(np.less(columns, NEGLIGIBLE), 0, columns).T, strict=True)
     text = "\n".join([",".join(names), *(",".join([str(label), *(f"{x:.12g}" for x in row)]) for label, row in rows)])
     if path:
@@ -146,8 +151,8 @@ def _write_table(path: str | None, names: list[str], labels: Sequence[object], c
 
 
 def _estimate(options: argparse.Namespace) -> None:
-    hints = Hints(_hints(options, CountOptions))
-    found, reading = estimates(load(options.result), options.counts, options.quantities, options.qubits, hints)
+    hints, calibration = Hints(_hints(options, CountOptions)), Calibration.of(load(options.result))
+    found, reading = estimates(calibration, options.counts, options.quantities, options.qubits, hints)
     print(f"qdt: read as {reading}", file=sys.stderr)
     print("quantity,value,low,high")
     for quantity, each in zip(options.quantities, found, strict=True):
@@ -158,21 +163,27 @@ def _states(options: argparse.Namespace) -> None:
     print("\n".join(chip_states(options.qubits, options.circuits, seed=options.seed)))
 
 
-def _statistics(result: Result, counts: Array, distribution: Array, suffix: str, with_bounds: bool) -> list[Array]:
-    """Print the mean and g2, apart from the table so that scripts can still read that. Returns any bounds."""
+def _statistics(
+    calibration: Calibration, counts: Array, distribution: Array, suffix: str, with_bounds: bool
+) -> list[Array]:
+    """Print the mean and g2 on stderr, so that scripts can still read the table.
+
+    Return the lower and the upper bounds on the M probabilities if they are wanted, and otherwise an empty list.
+    """
     try:
-        light = compatible(result, counts, distribution)
+        region = confidence_region(calibration, counts, distribution)
     except InputError as error:
         if with_bounds:
             raise
         print(f"qdt: no mean or g2: {error}", file=sys.stderr)
         return []
     for quantity in ("mean", "g2"):
-        print(f"qdt: {quantity + suffix:<7} {figure_of(result, light, quantity)}", file=sys.stderr)
-    return list(np.array([light.linear(row)[1:] for row in np.eye(len(distribution))]).T) if with_bounds else []
+        print(f"qdt: {quantity + suffix:<7} {figure_of(calibration, region, quantity)}", file=sys.stderr)
+    return list(np.array([region.linear(row)[1:] for row in np.eye(len(distribution))]).T) if with_bounds else []
 
 
 def _hints(options: argparse.Namespace, allowed: type) -> dict[str, Any]:
+    """Return the arguments that say how to read a file, which are the fields of `allowed`."""
     given = {name: getattr(options, name) for name in allowed.__annotations__}
     return given | {"columns": dict(options.columns) if options.columns else None}
 

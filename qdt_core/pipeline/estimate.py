@@ -1,4 +1,4 @@
-"""Quantities of unknown light, corrected for the detector, with intervals."""
+"""Estimate quantities of unknown light or qubits, corrected for the detector, with intervals."""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -6,16 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..files.hints import CountOptions, Hints
-from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, warn_of_guess
 from ..inference import common_scale
-from ..problem.povm import diagonals, physical_povm
 from ..problem.result import Estimate, Result
 from ..support.checks import Array, InputError
-from ..unfolding.light_bounds import Compatible, calibration_variances
+from ..unfolding.light_bounds import ConfidenceRegion, calibration_variances
 from ..unfolding.maximum_likelihood import MOST_ROWS, require_counts
-from .bit_strings import Readout
-from .unfold import counts_photons, unfold
+from .bit_strings import Calibration, read_strings
+from .unfold import distributions_of, warn_of_coherences
 
 _NOT_LIGHT = "The mean and g2 are those of light, but the rows of this POVM are not photon numbers."
 
@@ -51,53 +49,60 @@ def estimate(
     >>> round(qdt.estimate(povm, counts, "g2").value, 2)
     0.5
     """
-    return estimates(result, counts, [quantity], qubits, Hints(options, CountOptions))[0][0]
+    hints = Hints(options, CountOptions)
+    return estimates(Calibration.of(result), counts, [quantity], qubits, hints)[0][0]
 
 
 def estimates(
-    result: Any, counts: Any, quantities: Sequence[str], qubits: Sequence[int] | None, hints: Hints
+    calibration: Calibration, counts: object, quantities: Sequence[str], qubits: Sequence[int] | None, hints: Hints
 ) -> tuple[list[Estimate], str]:
-    """Several from one reading of the counts, with the words for how they were read."""
+    """Return an estimate of each quantity from one reading of the counts, and a sentence on how they were read."""
     are_strings = [isinstance(each, str) and bool(each) and not each.strip("IZ") for each in quantities]
     for quantity, is_string in zip(quantities, are_strings, strict=True):
         if not is_string and quantity not in ("mean", "g2"):
             raise InputError(f"quantity must be one of 'mean', 'g2', or a string of I and Z, not {quantity!r}.")
-    if any(are_strings) or qubits is not None or getattr(result, "chip", None):
-        readout = Readout.of(result, qubits)
+    if any(are_strings) or qubits is not None or calibration.chip:
+        readout = calibration.readout(qubits)
         if not all(are_strings):
             raise InputError(_NOT_LIGHT)
-        experiments, account = readout.read(counts, hints)
-        bits, table = _only(experiments)
+        experiments, account = read_strings(counts, calibration.detector, readout, hints)
+        _require_one(len(experiments))
+        bits, table = experiments[0]
         found = [readout.estimate(bits, table, quantity) for quantity in quantities]
     else:
-        rows, account = counts_of(counts, Detector.of(result), hints)
-        table = _only(np.atleast_2d(rows))
-        light = compatible(result, table, unfold(result, table))
-        found = [figure_of(result, light, quantity) for quantity in quantities]
+        rows, account = counts_of(counts, calibration.detector, hints)
+        _require_one(len(np.atleast_2d(rows)))
+        table = rows.ravel()
+        warn_of_coherences(calibration)
+        region = confidence_region(calibration, table, distributions_of(calibration, table))
+        found = [figure_of(calibration, region, quantity) for quantity in quantities]
     warn_of_guess(account, table)
     return found, account.sentence(table)
 
 
-def _only(experiments: Any) -> Any:
-    if len(experiments) > 1:
-        raise InputError(f"estimate takes the counts of one experiment, not of {len(experiments)}.")
-    return experiments[0]
+def _require_one(experiments: int) -> None:
+    if experiments > 1:
+        raise InputError(f"estimate takes the counts of one experiment, not of {experiments}.")
 
 
-def compatible(source: Any, counts: Array, distribution: Array) -> Compatible:
-    matrix = diagonals(physical_povm(source))
-    if isinstance(source, Result) and not counts_photons(source, matrix):
+def confidence_region(calibration: Calibration, counts: Array, distribution: Array) -> ConfidenceRegion:
+    """Return the distributions of photon numbers that explain N counts, of which `distribution` is the estimate."""
+    matrix, result = calibration.matrix, calibration.result
+    if result is not None and not calibration.counts_photons:
         raise InputError(_NOT_LIGHT)
     if len(matrix) > MOST_ROWS:
         raise InputError(f"Intervals for light need M ≤ {MOST_ROWS}, but this POVM has {len(matrix)} rows.")
     require_counts(counts)
-    variances = calibration_variances(source, distribution) if isinstance(source, Result) else np.zeros(len(counts))
-    return Compatible(matrix, counts, variances, distribution)
+    variances = np.zeros(len(counts)) if result is None else calibration_variances(result, distribution)
+    return ConfidenceRegion(matrix, counts, variances, distribution)
 
 
-def figure_of(source: Any, light: Compatible, quantity: str) -> Estimate:
-    """An error in the scale of the probes passes into the mean. It leaves g2 alone, as any loss does."""
+def figure_of(calibration: Calibration, region: ConfidenceRegion, quantity: str) -> Estimate:
+    """Return the "mean" or the "g2" of the light, with its interval.
+
+    An error in the scale of the probes passes into the mean. It leaves g2 alone, as any loss does.
+    """
     if quantity == "g2":
-        return light.g2()
-    sigma = source.analysis.scale_sigma if isinstance(source, Result) and source.analysis else 0
-    return common_scale.widened(light.mean(), sigma, np.inf)
+        return region.g2()
+    sigma = calibration.analysis.scale_sigma if calibration.analysis else 0
+    return common_scale.widened(region.mean(), sigma, np.inf)

@@ -1,4 +1,4 @@
-"""Simulated experiments."""
+"""Simulate the outcomes that a known detector gives for a set of probes."""
 
 from typing import Any
 
@@ -43,7 +43,7 @@ def simulate(
     probes = as_probes(probes)
     if shots is not None:
         povm = physical_povm(povm)
-    elif len(set((povm := as_povm(povm)).shape)) == 1:  # some elements alone do have probabilities
+    elif len(set((povm := as_povm(povm)).shape)) == 1:  # Part of a POVM still gives probabilities.
         refuse_transposed(povm)
     povm = for_probes(probes, povm)
     random = np.random.default_rng(seed)

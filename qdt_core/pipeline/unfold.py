@@ -1,24 +1,26 @@
 """Correct new counts for a known detector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
 from ..files.formats.objects import is_frame, is_sequence
 from ..files.hints import Hints, KeyOptions
-from ..files.meaning.detector import Detector
+from ..files.meaning.account import Account
 from ..files.new_counts import counts_of, is_batch, warn_of_guess
 from ..problem.chip import labels_of
-from ..problem.povm import diagonals, off_diagonals, physical_povm
+from ..problem.povm import off_diagonals
 from ..problem.result import Result
 from ..support.checks import Array, InputError, check_array, check_nonnegative, warn
 from ..unfolding.chip import LARGEST_VECTOR, warn_of_blind
 from ..unfolding.light import regularised
 from ..unfolding.maximum_likelihood import most_likely, warn_of_misfit, warn_of_saturation
-from .bit_strings import Readout, is_readout
+from ..unfolding.readout import Readout, Strings
+from .bit_strings import Calibration, read_strings
 
-_LEAST_COHERENCE = 0.01  # a smaller entry off the diagonal matters less than a typical readout error
+Announce = Callable[[Account, Array], None]  # This tells the user how the counts were read, before they are unfolded.
+_LEAST_COHERENCE = 0.01  # A smaller entry off the diagonal matters less than a typical readout error.
 
 
 def unfold(
@@ -56,65 +58,70 @@ def unfold(
     >>> round(qdt.unfold(readout, {"1": 45, "0": 55})["1"], 3)
     0.5
     """
-    hints = Hints(options, KeyOptions)
-    warn_of_coherences(result)
-    if qubits is not None or getattr(result, "chip", None):
-        return _of_qubits(Readout.of(result, qubits), counts, hints)
-    matrix = diagonals(physical_povm(result))
+    hints, calibration = Hints(options, KeyOptions), Calibration.of(result)
+    warn_of_coherences(calibration)
+    if qubits is not None or calibration.chip:
+        return _in_form_of_counts(calibration, calibration.readout(qubits), counts, hints)
+    detector = calibration.detector
+    dim, outcomes = detector.shape
     if _is_numbers(counts):
         table = check_nonnegative(check_array(counts, "counts", "N", "D×N"), "counts")
-        if table.shape[-1] != matrix.shape[1]:
-            raise InputError(f"counts has {table.shape[-1]} outcomes, but the detector has {matrix.shape[1]}.")
+        if table.shape[-1] != outcomes:
+            raise InputError(f"counts has {table.shape[-1]} outcomes, but the detector has {outcomes}.")
         hints.refuse_unused("an array in the POVM's order")
-        return _distributions(result, matrix, table, regularise)
-    detector = Detector.of(result)
+        return distributions_of(calibration, table, regularise)
     table, account = counts_of(counts, detector, hints)
     warn_of_guess(account, table)
-    distributions = _distributions(result, matrix, table, regularise)
+    distributions = distributions_of(calibration, table, regularise)
     if is_frame(counts):
         return distributions
-    names = detector.state_names(detector.is_mirrored(hints)) or range(len(matrix))
-    by_name = [dict(zip(names, row, strict=True)) for row in distributions.reshape(-1, len(matrix)).tolist()]
+    names = detector.state_names(detector.is_mirrored(hints)) or range(dim)
+    by_name = [dict(zip(names, row, strict=True)) for row in distributions.reshape(-1, dim).tolist()]
     return by_name if table.ndim == 2 else by_name[0]
 
 
-def _of_qubits(readout: Readout, counts: Any, hints: Hints) -> Any:
-    experiments, account = readout.read(counts, hints)
-    warn_of_guess(account, experiments[0][1])
-    found = [readout.unfold(*each) for each in experiments]
+def unfold_qubits(
+    calibration: Calibration, readout: Readout, counts: object, hints: Hints, announce: Announce
+) -> list[Strings]:
+    """Read new counts of qubits, and return each experiment's strings and their probabilities."""
+    experiments, account = read_strings(counts, calibration.detector, readout, hints)
+    announce(account, experiments[0][1])
+    return [readout.unfold(*each) for each in experiments]
+
+
+def _in_form_of_counts(calibration: Calibration, readout: Readout, counts: Any, hints: Hints) -> object:
+    """Unfold counts of qubits, and return arrays for arrays, dicts for dicts, and several for several."""
+    found = unfold_qubits(calibration, readout, counts, hints, warn_of_guess)
     is_numbers = _is_numbers(counts) and readout.matrix is not None
     are_several = (
         len(found) > 1 or hasattr(counts, "columns") or (np.ndim(counts) == 2 if is_numbers else is_batch(counts))
     )
     if (is_numbers or is_frame(counts)) and len(readout.wanted) <= LARGEST_VECTOR:
         return np.array([chances for _, chances in found]) if are_several else found[0][1]
-    by_name = [by_string(*each, readout.detector.is_mirrored(hints)) for each in found]
+    by_name = [by_string(*each, calibration.detector.is_mirrored(hints)) for each in found]
     return by_name if are_several else by_name[0]
 
 
 def by_string(strings: Array, chances: Array, mirrored: bool) -> dict[str, float]:
-    """All the strings in their order; or of long ones, those that were found, with the likeliest first."""
+    """Return the probabilities by bit string, with qubit 0 leftmost if `mirrored`.
+
+    Up to 16 qubits, all the strings come in their order. Of longer ones, those that were found come, likeliest first.
+    """
     order = np.argsort(-chances, kind="stable") if strings.shape[1] > LARGEST_VECTOR else slice(None)
     return dict(zip(labels_of(strings[order][:, :: -1 if mirrored else 1]), chances[order].tolist(), strict=True))
 
 
-def counts_photons(source: Any, matrix: Array) -> bool:
-    """Whether the rows are photon numbers. A bare matrix shows it by having more of them than outcomes."""
-    is_of_light = isinstance(source, Result) and source.means is not None
-    return is_of_light or (len(matrix) > matrix.shape[1] and Detector.of(source).state_names(False) is None)
-
-
-def warn_of_coherences(source: Any) -> None:
-    """Only the diagonal of a full POVM is used. For qubits, that is worth a warning if the rest is clearly there."""
-    if not isinstance(source, Result) or source.povm.ndim < 3:
+def warn_of_coherences(calibration: Calibration) -> None:
+    """Warn that only the diagonal of a full POVM is used. For qubits, do so only if the rest is clearly there."""
+    if calibration.result is None or calibration.povm.ndim < 3:
         return
-    if source.settings.get("coherent"):
+    if calibration.result.settings.get("coherent"):
         warn(
             "This detector may be sensitive to the phase, and only the diagonal of its POVM is used. So the result "
             "holds only for light whose phase is random, or was averaged over."
         )
-    elif (analysis := source.analysis) and analysis.lower is not None and analysis.upper is not None:
-        sizes = np.abs(off_diagonals(source.povm))
+    elif (analysis := calibration.analysis) and analysis.lower is not None and analysis.upper is not None:
+        sizes = np.abs(off_diagonals(calibration.povm))
         if (sizes > np.maximum(np.abs(analysis.upper - analysis.lower), _LEAST_COHERENCE)).any():
             warn(
                 f"This POVM has entries of up to {sizes.max():.2g} off its diagonal, and only the diagonal is used. "
@@ -122,13 +129,14 @@ def warn_of_coherences(source: Any) -> None:
             )
 
 
-def _distributions(source: Any, matrix: Array, table: Array, regularise: bool) -> Array:
-    is_light, rows = counts_photons(source, matrix), np.atleast_2d(table)
-    if isinstance(source, Result) and is_readout(source):
-        readout = Readout.of(source, None)
+def distributions_of(calibration: Calibration, table: Array, regularise: bool = True) -> Array:
+    """Return the distribution over the M rows of the POVM behind N counts, or one for each row of a D×N table."""
+    matrix, is_light, rows = calibration.matrix, calibration.counts_photons, np.atleast_2d(table)
+    if calibration.result is not None and calibration.is_readout:
+        readout = calibration.readout()
         warn_of_blind(readout.rates(), readout.wanted)
     if regularise and is_light:
-        analysis = source.analysis if isinstance(source, Result) else None
+        analysis = calibration.analysis
         shots = np.inf if analysis is None or analysis.shots is None else float(analysis.shots.mean())
         distributions = np.array([regularised(matrix, row, shots) for row in rows])
     else:
@@ -140,7 +148,7 @@ def _distributions(source: Any, matrix: Array, table: Array, regularise: bool) -
 
 
 def _is_numbers(counts: Any) -> bool:
-    """Whether the counts are plain numbers, at any depth, and so have no labels to read."""
+    """Return whether the counts are plain numbers, at any depth, and so have no labels to read."""
     for _ in range(3):
         if is_frame(counts) or isinstance(counts, Mapping | str):
             return False

@@ -12,13 +12,16 @@ from ..support.checks import Array
 from ..support.floats import TINY
 from .maximum_likelihood import squarem
 
-_SIGNIFICANCE = 1e-3  # that unfolding is noisy, so independence is given up only on clear evidence
-_FLOOR = 1e-4  # of the start, spread over all k, since one without any could never gain some
-_GOAL_NATS = 1  # the unfolding stops this near the top, before it follows the noise
+_SIGNIFICANCE = 1e-3  # Unfolding the histogram is noisy, so independence is given up only on clear evidence.
+_FLOOR = 1e-4  # This much is added to the start at each k that was drawn, since a k without any could never gain some.
+_GOAL_NATS = 1  # The unfolding stops this near the maximum of the likelihood, before it follows the noise.
 
 
-def _numbers(chances: Array, shares: Array, size: int) -> Array:
-    """The distribution of how many of some independent events come. Each row of `chances` has its share."""
+def _poisson_binomial(chances: Array, shares: Array, size: int) -> Array:
+    """Return the Poisson binomial distribution of how many of Q independent events come, from 0 to `size` − 1.
+
+    Each row of `chances`, C×Q, gives one such distribution, and they are mixed by the C `shares`.
+    """
     table = np.eye(1, size).repeat(len(chances), axis=0)
     for column in chances.T.clip(0, 1):
         moved = table * column[:, None]
@@ -27,19 +30,28 @@ def _numbers(chances: Array, shares: Array, size: int) -> Array:
     return shares @ table / shares.sum()
 
 
-def bunching(differing: Array, real: Array, shots: Array, shares: Array, misread: Array, in_all: Array) -> Array:
-    """A factor on the weight of each traced shot, whose k was drawn as if the flips were independent.
+def bunching(
+    differing: Array, real: Array, shots: Array, shares: Array, misread: Array, any_difference: Array
+) -> Array:
+    """Return a factor on the weight of each traced shot, whose k was drawn as if the flips were independent.
 
-    differing, real, shots: the d, the k and the weight of each.    shares: those of the peaks.
-    misread, in_all: for each peak and qubit, the chances of a misreading, and of any difference.
+    Args:
+        differing: This is the d of each shot.
+        real: This is the k of each shot.
+        shots: This is the weight of each shot.
+        shares: These are the weights of the C peaks.
+        misread: These are the chances of a misreading, for each peak and qubit, C×Q.
+        any_difference: These are the chances of any difference from the peak, C×Q.
     """
     size, total = int(differing.max()) + 2, shots.sum()
     drawn = np.bincount(real * size + differing, shots, size**2).reshape(size, size) / total
     seen = drawn.sum(axis=0)
-    statistic, freedom = pearson(seen[None], _numbers(in_all, shares, size)[None] + TINY, np.array([total]))
+    statistic, freedom = pearson(
+        seen[None], _poisson_binomial(any_difference, shares, size)[None] + TINY, np.array([total])
+    )
     if freedom < 1 or special.chdtrc(freedom, statistic) > _SIGNIFICANCE:
         return np.ones(len(shots))
-    response = np.triu(linalg.toeplitz(_numbers(misread, shares, size)))[:, seen > 0]
+    response = np.triu(linalg.toeplitz(_poisson_binomial(misread, shares, size)))[:, seen > 0]
     start = drawn.sum(axis=1) + _FLOOR * drawn.any(axis=1)
     possible = start > 0
     found = squarem(response[possible], seen[seen > 0], _GOAL_NATS / total, total, start[possible] / start.sum())

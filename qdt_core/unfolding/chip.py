@@ -1,4 +1,4 @@
-"""The distribution behind bit strings, by a chip's sparse model, and the checks on it. See book/chips.md."""
+"""Find and check the distribution behind bit strings, by a chip's sparse model. See "Long strings" in book/chips.md."""
 
 import numpy as np
 
@@ -10,33 +10,39 @@ from ..support.words import listed
 from .parity import clusters, of_chip
 from .peaks import unfold_strings
 
-LARGEST_VECTOR = 16  # qubits. Up to here, all 65,536 strings are held, and the inverse is applied exactly
-_LEAST_SHOTS = 2  # that a string's probability must stand for, to say more than that it came
-_UNRESOLVED = 0.2  # of the probability may rest on fewer, before that is worth a warning
-_CLEARLY, _NOTICEABLY = 5, 0.05  # deviations, and the least difference in ⟨Z⟩ or ⟨ZZ⟩ that is worth a warning
+LARGEST_VECTOR = 16  # Up to this many qubits, all 65,536 strings are held, and the inverse is applied exactly.
+_LEAST_SHOTS = 2  # A string's probability must stand for this many shots, to say more than that the string came.
+_UNRESOLVED = 0.2  # If more of the probability than this rests on fewer shots, that is worth a warning.
+# A difference in ⟨Z⟩ or ⟨ZZ⟩ is worth a warning if it exceeds both this many deviations and this size.
+_CLEARLY, _NOTICEABLY = 5, 0.05
 
 
 def nearest(quasi: Array) -> Array:
-    """The distribution that is nearest to a linear inverse, some of whose entries are negative."""
+    """Return the Euclidean projection onto the simplex of quasi-probabilities, some of which may be negative."""
     return project(quasi[None])[0]
 
 
 def distribution(chip: Chip, bits: Array, counts: Array, wanted: Array) -> tuple[Array, Array]:
-    """Strings of the `wanted` qubits, in that order, and their probabilities. `bits` has a column for every qubit."""
+    """Return strings of the `wanted` qubits, in that order, and their probabilities.
+
+    `bits` holds the U distinct strings that came, U×Q, with a column for every qubit. Up to 16 wanted qubits, the
+    frequencies P give the distribution nearest to P A⁻¹, where the assignment matrix A is a product over clusters. For
+    more, a mixture of peaks is fitted.
+    """
     ones = counts @ bits / counts.sum()
     groups = clusters(chip, wanted, ones)[0] if len(wanted) <= LARGEST_VECTOR else []
-    if sum(map(len, groups)) > LARGEST_VECTOR:  # there is no room for the parents, so they are averaged over
+    if sum(map(len, groups)) > LARGEST_VECTOR:  # There is no room for the parents, so they are averaged over.
         groups = [group[np.isin(group, wanted)] for group in groups]
     if not groups:
         kept = np.sort(wanted)
         model, seen = chip.restricted(kept, ones), (bits, counts)
         seen = seen if len(kept) == chip.qubits else merged(bits[:, kept], counts)
         strings, chances = unfold_strings(model, *seen)
-        _check(model, kept, *seen, strings, chances)
+        _warn_of_doubts(model, kept, *seen, strings, chances)
         return strings[:, np.searchsorted(kept, wanted)], chances
     order = np.concatenate(groups)
     vector: Array = np.bincount(values_of(bits[:, order]), counts / counts.sum(), 2 ** len(order))
-    for group in groups:  # each pass corrects the lowest bits, and makes them the highest
+    for group in groups:  # Each pass corrects the lowest bits, and makes them the highest.
         inverse = np.linalg.pinv(chip.restricted(group, ones).matrix())
         vector = (vector.reshape(-1, len(inverse)) @ inverse).T.ravel()
     places = values_of(every_string(len(order))[:, [order.tolist().index(qubit) for qubit in wanted]])
@@ -44,7 +50,7 @@ def distribution(chip: Chip, bits: Array, counts: Array, wanted: Array) -> tuple
 
 
 def warn_of_blind(rates: Array, qubits: Array) -> None:
-    """`rates` are the chances of an error of these qubits."""
+    """Warn of those `qubits` whose readout says next to nothing. `rates` has a row of two chances of error for each."""
     if (blind := qubits[are_blind(rates)]).size:
         warn(
             f"Qubit {listed(blind)} is not resolved: its readout says next to nothing of its state, so its bit in the "
@@ -52,7 +58,7 @@ def warn_of_blind(rates: Array, qubits: Array) -> None:
         )
 
 
-def _check(chip: Chip, names: Array, bits: Array, counts: Array, strings: Array, chances: Array) -> None:
+def _warn_of_doubts(chip: Chip, names: Array, bits: Array, counts: Array, strings: Array, chances: Array) -> None:
     """Compare ⟨Z⟩ of each qubit and ⟨ZZ⟩ of neighbours with the values that need no guess at the distribution."""
     shots = counts.sum()
     if (share := chances[chances * shots < _LEAST_SHOTS].sum()) > _UNRESOLVED:
@@ -73,7 +79,7 @@ def _check(chip: Chip, names: Array, bits: Array, counts: Array, strings: Array,
         allowed = np.where(gain > 0, np.maximum(_NOTICEABLY, _CLEARLY * gain / np.sqrt(shots)), np.inf)
         for first in np.flatnonzero(np.abs(values - found) > allowed):
             is_z = np.isin(np.arange(chip.qubits), range(first, first + span))
-            if (chip.parents[is_z] >= 0).any():  # the quick values take the qubits to be independent
+            if (chip.parents[is_z] >= 0).any():  # The quick values take the qubits to be independent.
                 values[first] = of_chip(chip, bits, counts, is_z, None).value
             if (difference := abs(values[first] - found[first])) > allowed[first]:
                 worst[first] = max(worst[first], difference)

@@ -1,4 +1,4 @@
-"""Unfolding for a POVM of very many rows and few outcomes, where expectation–maximisation crawls.
+"""Unfold for a POVM of very many rows and few outcomes, where expectation–maximisation crawls.
 
 A primal–dual interior-point method follows the path
 
@@ -14,17 +14,18 @@ from ..solvers.diagonal.central_path import longest_step
 from ..support.checks import Array
 from ..support.runtime import progress
 
-_MOST_STEPS = 300  # some fifty are usual
-_FALL = 0.2  # of κ, that a step aims for after a full one. After a short step, it aims less far
-_TO_BOUNDARY = 0.95
-_RIDGE = 1e-13  # relative: just above rounding
-_ROWS_AT_ONCE = 8192  # keeps the scaled copy of Π in the cache
+_MOST_STEPS = 300  # This leaves ample room, since some fifty steps are usual.
+_FALL = 0.2  # After a full step, the next aims for this fraction of κ. After a short step, it aims less far.
+_TO_BOUNDARY = 0.95  # A step goes at most this fraction of the way to the boundary, so that x, s and u stay positive.
+_RIDGE = 1e-13  # This is added to the unit diagonal of the scaled Newton system, and is just above rounding.
+_ROWS_AT_ONCE = 8192  # Blocks of this many rows keep the scaled copy of Π in the cache.
 
 
 def follow_path(response: Array, frequencies: Array, goal: float) -> tuple[Array, float]:
-    """A distribution, and how far its log-likelihood a shot may be from the best: about `goal`, and no more.
+    """Return a distribution over the M rows, and a bound on how far its log-likelihood a shot is from the best.
 
-    The weights w fall as 1/k. So until the counts say otherwise, each factor of two in k is as likely as any other.
+    `response` is Π, M×N, and `frequencies` is P. The path is left once the bound is below `goal`. The weights w fall as
+    1/k. So until the counts say otherwise, each factor of two in k is as likely as any other.
     """
     weights = 1 / np.arange(1, len(response) + 1)
     weights /= weights.sum()
@@ -47,6 +48,7 @@ def follow_path(response: Array, frequencies: Array, goal: float) -> tuple[Array
 
 
 def _weighted_gram(response: Array, weights: Array) -> Array:
+    """Return Πᵀ diag(weights) Π, N×N."""
     total = np.zeros((response.shape[1],) * 2)
     for start in range(0, len(response), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)

@@ -1,4 +1,4 @@
-"""The photon statistics of unknown light, where the counts alone leave them open.
+"""Find the photon statistics of unknown light, where the counts alone leave them open.
 
 A lossy or multiplexed detector blurs neighbouring photon numbers, so many distributions explain the same counts. The
 most likely one is then a row of spikes that follow the noise. We start instead from a smooth shape, and move towards
@@ -13,21 +13,28 @@ from scipy import special
 
 from ..support.checks import Array
 from ..support.floats import TINY
-from .maximum_likelihood import MOST_ROWS, are_frequencies, near_the_top, squarem, usable
+from .maximum_likelihood import MOST_ROWS, are_frequencies, by_interior_point, observed_outcomes, squarem
 
-_EXACT_SHOTS = 1e10  # frequencies without shots are taken to be this good
-_NEARLY_ZERO = 1e-6  # stands for g2 − 1 = 0, where the formula is 0/0
-_SHARPEST_POWER = 16  # of the factorial. A third peak is then down by 2⁻¹⁶
-_FIRST_MEANS = 30  # tried, to start the fit of the shape
-_FLOOR = 1e-9  # of the start, spread over all rows, since a row without any could never gain some
-_LEFT_TO_NOISE = 1  # of the deviance: what one more parameter gains on average by following noise
-_UNLIKELY = 0.05  # a deviance that the true distribution exceeds so seldom is more than noise
-_A_PEAK = 0.01  # a photon number with less of the probability does not count as one of a few peaks
+_EXACT_SHOTS = 1e10  # Frequencies without shots are taken to be as good as this many.
+_NEARLY_ZERO = 1e-6  # This stands for zero where a formula would be 0/0, as at g2 − 1 = 0.
+_SHARPEST_POWER = 16  # This is the largest power ν of the factorial. A third peak is then down by 2⁻¹⁶.
+_FIRST_MEANS = 30  # This many means are tried, to start the fit of a shape.
+_FLOOR = 1e-9  # This much of the start is spread over all rows, since a row without any could never gain some.
+_LEFT_TO_NOISE = 1  # This much deviance is left, since one more parameter gains as much on average by following noise.
+_UNLIKELY = 0.05  # A deviance that the true distribution exceeds so seldom is more than noise.
+_A_PEAK = 0.01  # A photon number with less of the probability does not count as one of a few peaks.
 
 
 def regularised(matrix: Array, counts: Array, calibration_shots: float) -> Array:
-    """The distribution over the M rows of Π. `calibration_shots` a probe make Π as noisy as so many new shots."""
-    response, frequencies, goal = usable(matrix, counts)
+    """Return a smooth distribution x over the M rows of Π, M×N, that explains N counts.
+
+    With the frequencies P and q = xΠ, each candidate is judged by its deviance,
+
+        2 S Σ_n P_n log(P_n / q_n),    1/S = 1/(new shots) + 1/`calibration_shots`.
+
+    The calibration's shots a probe enter because they make Π as noisy as so many new shots.
+    """
+    response, frequencies, goal = observed_outcomes(matrix, counts)
     new_shots = _EXACT_SHOTS if are_frequencies(counts) else counts.sum()
     shots, best_possible = 1 / (1 / new_shots + 1 / calibration_shots), special.xlogy(frequencies, frequencies).sum()
 
@@ -36,10 +43,10 @@ def regularised(matrix: Array, counts: Array, calibration_shots: float) -> Array
 
     noise = float(special.chdtri(max(len(frequencies) - 1, 1), _UNLIKELY))
     if len(matrix) > MOST_ROWS:
-        shape = _fitted(_bunched, len(matrix), deviance)
+        shape = _fitted(_negative_binomial, len(matrix), deviance)
         if deviance(shape) <= noise:
             return shape
-        return near_the_top(response, frequencies, len(frequencies) / (2 * shots), counts.sum())
+        return by_interior_point(response, frequencies, len(frequencies) / (2 * shots), counts.sum())
     shapes = []
     for family in (*_STARTS, *_WITH_GAPS):
         shapes.append(_fitted(family, len(matrix), deviance))
@@ -55,15 +62,18 @@ def regularised(matrix: Array, counts: Array, calibration_shots: float) -> Array
     )
 
 
-def _bunched(dim: int, mean: float, excess: float) -> Array:
-    """The negative binomial with g2 = 1 + `excess`: Poisson at 0, thermal at 1, and thermal less a photon at 1/2."""
+def _negative_binomial(dim: int, mean: float, excess: float) -> Array:
+    """Return the negative binomial distribution with this mean and g2 = 1 + `excess`.
+
+    It is Poisson at an excess of 0, thermal at 1, and thermal less a photon at 1/2.
+    """
     photons, modes = np.arange(dim), 1 / max(excess, _NEARLY_ZERO)
     ways = special.gammaln(photons + modes) - special.gammaln(photons + 1)
     return special.softmax(ways + photons * np.log(mean / (mean + modes)))
 
 
-def _paired(dim: int, mean: float, transmission: float) -> Array:
-    """Squeezed vacuum that has this mean after a loss.
+def _squeezed_vacuum(dim: int, mean: float, transmission: float) -> Array:
+    """Return the distribution of squeezed vacuum that has this mean after a loss.
 
     Its generating function is G = (a + b z + c z²)^(−1/2). So 2 (a + b z + c z²) G′ = −(b + 2 c z) G, which gives each
     probability from the two before it.
@@ -75,24 +85,24 @@ def _paired(dim: int, mean: float, transmission: float) -> Array:
     return np.array(chances[1:]) / sum(chances)
 
 
-def _antibunched(dim: int, mean: float, transmission: float) -> Array:
-    """The binomial: a Fock state, or so many single emitters, that has this mean after a loss.
+def _binomial(dim: int, mean: float, transmission: float) -> Array:
+    """Return the binomial distribution of a Fock state, or of so many single emitters, that has this mean after a loss.
 
     Their number need not be whole, so that the fit can move from one to the next.
     """
     photons, kept = np.arange(dim - 1), np.clip(transmission, _NEARLY_ZERO, 1 - _NEARLY_ZERO)
-    ratios = (mean - kept * photons) / (1 - kept) / (photons + 1)  # of each probability to the one before
+    ratios = (mean - kept * photons) / (1 - kept) / (photons + 1)  # This is p(k + 1) / p(k).
     return special.softmax(np.append(0, np.log(np.maximum(ratios, TINY)).cumsum()))
 
 
-def _subtracted(dim: int, mean: float, transmission: float) -> Array:
-    """The same with one photon taken out, which may be before the loss or after it."""
-    chances = (np.arange(dim + 1) * _paired(dim + 1, mean, transmission))[1:]
+def _photon_subtracted(dim: int, mean: float, transmission: float) -> Array:
+    """Return the distribution of squeezed vacuum less one photon, which may be taken before the loss or after it."""
+    chances = (np.arange(dim + 1) * _squeezed_vacuum(dim + 1, mean, transmission))[1:]
     return chances / chances.sum()
 
 
 def _in_pairs(dim: int, weight: float, sharpness: float, extra: int) -> Array:
-    """j pairs and an `extra` photon, with a chance in proportion to weight^j / j!^ν.
+    """Return the distribution of j pairs and an `extra` photon, with chances in proportion to weight^j / j!^ν.
 
     That is geometric at ν = 0, as for two squeezed modes. It is near a cat state at 2, and has two peaks at large ν.
     """
@@ -103,14 +113,22 @@ def _in_pairs(dim: int, weight: float, sharpness: float, extra: int) -> Array:
 
 
 Shape = Callable[[int, float, float], Array]
-_STARTS: tuple[Shape, ...] = (_bunched, _paired)
+_STARTS: tuple[Shape, ...] = (_negative_binomial, _squeezed_vacuum)
 # These are kept only if they fit as they are. As a start, they would leave their gaps in light that has none.
 # Few pixels can hardly tell the first from the others, so it is tried ahead of them.
-_WITH_GAPS: tuple[Shape, ...] = (_antibunched, _subtracted, partial(_in_pairs, extra=0), partial(_in_pairs, extra=1))
+_WITH_GAPS: tuple[Shape, ...] = (
+    _binomial,
+    _photon_subtracted,
+    partial(_in_pairs, extra=0),
+    partial(_in_pairs, extra=1),
+)
 
 
 def _fitted(shape: Shape, dim: int, deviance: Callable[[Array], float]) -> Array:
-    """Each shape has a mean or the like, and a second parameter between 0 and 1."""
+    """Return the distribution of this shape, over `dim` photon numbers, whose deviance is least, by Nelder–Mead.
+
+    Each shape has a mean or the like, and a second parameter between 0 and 1.
+    """
     from scipy import optimize
 
     def cost(point: Array) -> float:
@@ -125,7 +143,7 @@ def _fitted(shape: Shape, dim: int, deviance: Callable[[Array], float]) -> Array
 
 
 def _has_few_peaks(likeliest: Array, outcomes: int) -> bool:
-    """Whether a few photon numbers explain the counts, as for Fock states. Positivity then holds the noise down.
+    """Return whether a few photon numbers explain the counts, as for Fock states, where positivity curbs the noise.
 
     Any distribution can be mimicked by half as many peaks as there are outcomes, so "few" is no more than that.
     """

@@ -1,4 +1,4 @@
-"""Correct new counts for a known detector.
+"""Find the most likely distribution behind new counts, by expectation–maximisation.
 
 The distribution x over the M rows is improved by x[k] ← x[k] Σ_n Π[k,n] P[n] / q[n], with q = xΠ. The logarithm of
 the largest of these factors bounds the log-likelihood a shot that is still to gain.
@@ -12,31 +12,32 @@ from ..support.floats import TINY
 from ..support.runtime import progress
 from .interior_point import follow_path
 
-MOST_ROWS = 2000  # up to this M, a round or a fit takes milliseconds, and some hundreds of them are no burden
-_TALL = 4  # rows for each outcome. With fewer, as for qubits, Newton's N×N system would cost more than it saves
-_MOST_ROUNDS, _LEAST_ROUNDS = 20_000, 200
-_WORK = 2e9  # rounds × entries of the POVM: some ten seconds
-_SATURATED = 0.99  # rows that give the last outcome this often can hardly be told apart
-_CROWDED = 0.25  # of the shots in the last outcome. The peak of the distribution may then lie past what is resolved
-_UNEXPLAINED = 0.05  # of the counts. The errors of a usable calibration misplace far fewer
-_NOTICEABLE = 0.01  # of the probability or of the counts; less than this is not worth a warning, or a refusal
-_GOAL_NATS = 0.01  # over all shots, as for the fit of the POVM ...
-_TIGHTEST, _LOOSEST = 1e-9, 1e-6  # ... but kept between these a shot: rounding, and three good digits of x
-_WARN_GOALS, _WARN_NATS = 100, 0.1  # a shortfall must be this far off its goal, and this large, to matter
-# The leap's longest length starts short, doubles after a success, and after a failure is a quarter of that tried.
+MOST_ROWS = 2000  # Up to this M, a round or a fit takes milliseconds, and some hundreds of them are no burden.
+_TALL = 4  # With fewer rows for each outcome, as for qubits, Newton's N×N system would cost more than it saves.
+_MOST_ROUNDS, _LEAST_ROUNDS = 20_000, 200  # The limit on the rounds lies between these, and is lower for a larger POVM.
+_WORK = 2e9  # This many rounds × entries of the POVM take some ten seconds.
+_SATURATED = 0.99  # Rows that give the last outcome this often can hardly be told apart.
+_CROWDED = 0.25  # With this share of the shots in the last outcome, the peak may lie past what is resolved.
+_UNEXPLAINED = 0.05  # The errors of a usable calibration misplace far less than this share of the counts.
+_NOTICEABLE = 0.01  # A smaller share of the probability or of the counts is not worth a warning, or a refusal.
+_GOAL_NATS = 0.01  # The log-likelihood of all shots must come this near its maximum, as in the fit of the POVM.
+# The goal a shot is kept between these, which stand for rounding and for three good digits of x.
+_TIGHTEST, _LOOSEST = 1e-9, 1e-6
+_WARN_GOALS, _WARN_NATS = 100, 0.1  # A shortfall must be this many times its goal, and this many nats, to matter.
+# The limit on a leap's length starts short, doubles after a success, and after a failure is a quarter of that tried.
 _FIRST_LIMIT, _LEAST_LIMIT, _GREATEST_LIMIT, _RETREAT = 4.0, 2, 1e6, 4
-_LARGEST_FALL = 10  # times, for any entry in a leap, which could otherwise make it negative
-_LEAST_ENTRY = 1e-100  # an entry of zero could never grow again
+_LARGEST_FALL = 10  # No entry falls by more than this factor in a leap, which could otherwise make it negative.
+_LEAST_ENTRY = 1e-100  # Entries are kept above this, since one of zero could never grow again.
 
 
 def most_likely(matrix: Array, counts: Array) -> Array:
-    """The distribution over the M rows of Π behind N counts."""
+    """Return the distribution x over the M rows of Π, M×N, that maximises Σ_n counts[n] log (xΠ)_n."""
     is_tall = len(matrix) > max(MOST_ROWS, _TALL * matrix.shape[1])
-    return (near_the_top if is_tall else squarem)(*usable(matrix, counts), counts.sum())
+    return (by_interior_point if is_tall else squarem)(*observed_outcomes(matrix, counts), counts.sum())
 
 
-def near_the_top(response: Array, frequencies: Array, goal: float, shots: float) -> Array:
-    """For many rows: a distribution whose log-likelihood a shot is within `goal` of the best."""
+def by_interior_point(response: Array, frequencies: Array, goal: float, shots: float) -> Array:
+    """Return a distribution whose log-likelihood a shot is within `goal` of the best, for a Π of many rows."""
     distribution, gap = follow_path(response, frequencies, goal)
     _warn_of_shortfall(gap, goal, shots)
     return distribution
@@ -48,7 +49,7 @@ def _warn_of_shortfall(gap: float, goal: float, shots: float) -> None:
 
 
 def warn_of_saturation(matrix: Array, counts: Array, distributions: Array, is_light: bool) -> None:
-    """The counts and the distributions have a row for each experiment."""
+    """Warn if the light is too bright to resolve. The counts, D×N, and distributions, D×M, have a row an experiment."""
     saturated = matrix[:, -1] > _SATURATED
     if saturated.sum() > 1 and (share := distributions[:, saturated].sum(axis=1).max()) > _NOTICEABLE:
         warn(
@@ -68,9 +69,10 @@ def warn_of_saturation(matrix: Array, counts: Array, distributions: Array, is_li
 
 
 def warn_of_misfit(matrix: Array, counts: Array, distributions: Array) -> None:
-    """A test that is coarse enough to need no error bars of the POVM."""
+    """Warn if a distribution does not explain its counts, by a test so coarse that it needs no error bars of Π."""
     for row, distribution in zip(counts, distributions, strict=True):
-        noise = 0 if are_frequencies(row) else np.sqrt(len(row) / row.sum())  # over twice what shots usually leave
+        # This allowance is over twice what shot noise usually leaves out of place.
+        noise = 0 if are_frequencies(row) else np.sqrt(len(row) / row.sum())
         if (share := np.abs(distribution @ matrix - row / row.sum()).sum() / 2) > _UNEXPLAINED + noise:
             warn(
                 f"No light explains these counts: {share:.0%} of them are out of place. The light may be brighter "
@@ -80,6 +82,7 @@ def warn_of_misfit(matrix: Array, counts: Array, distributions: Array) -> None:
 
 
 def are_frequencies(counts: Array) -> bool:
+    """Return whether these are frequencies, which sum to about 1, and not counts of shots."""
     return bool(counts.sum() <= 2)
 
 
@@ -88,8 +91,11 @@ def require_counts(counts: Array) -> None:
         raise InputError("Intervals need counts, and these are frequencies. Multiply them by the number of shots.")
 
 
-def usable(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
-    """The columns of Π and the frequencies of the outcomes that came; and how near the maximum is near enough."""
+def observed_outcomes(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
+    """Return the columns of Π and the frequencies of the outcomes that came, and the goal of the iteration.
+
+    The goal is how near its maximum the log-likelihood a shot must come.
+    """
     if not counts.any():
         raise InputError("counts are all zero.")
     possible = matrix.max(axis=0) > 0
@@ -105,13 +111,19 @@ def usable(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
 def squarem(
     response: Array, frequencies: Array, goal: float, shots: float, start: Array | None = None, enough: float = np.inf
 ) -> Array:
-    """Expectation–maximisation with squared extrapolation (SQUAREM), from `start` or the uniform distribution.
+    """Return the most likely distribution over the M rows of `response`, which is Π, for the N `frequencies`.
 
-    It stops at the maximum, or once the log-likelihood a shot is `enough`.
+    This is expectation–maximisation with squared extrapolation (SQUAREM; Varadhan and Roland, 2008). From the points x,
+    x′ and x″ of two updates, with r = x′ − x and v = x″ − 2x′ + x, it leaps to
+
+        x + 2αr + α²v,    α = ‖r‖ / ‖v‖.
+
+    It begins at `start` or the uniform distribution. It stops within `goal` of the maximum, or once the log-likelihood
+    a shot is `enough`. See "The most likely distribution" in book/unfolding.md.
     """
 
     def update(point: Array) -> tuple[Array, float, float]:
-        """The next point, and at `point` the log-likelihood a shot and a bound on what it can still gain."""
+        """Return the next point, and at `point` the log-likelihood a shot and a bound on what it can still gain."""
         predicted = np.maximum(point @ response, TINY)
         gains = response @ (frequencies / predicted)
         return point * gains, float(frequencies @ np.log(predicted)), float(np.log(gains.max()))

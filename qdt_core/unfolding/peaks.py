@@ -15,31 +15,35 @@ from ..support.checks import Array
 from ..support.floats import TINY
 from .bunching import bunching
 
-_SEEDS, _MOST_PEAKS = 128, 2000  # strings from which peaks are sought at a time, and the peaks of either kind in all
-_PAIRS_AT_ONCE, _MOST_PAIRS = 2**19, 3e7  # of a string and a peak: in the cache, and in a fifth of a second
-_WORTH_A_ROUND = 0.05  # of the shots must lie at the peaks that a round finds, for the search to go on
-_NEAR = 4  # deviations of the number of errors, beyond its mean, within which a string may be a misreading
-_NEGLIGIBLE_NATS = 8  # a source that is so much less likely than a string's best is left out
-_ROUNDS, _SETTLED = 40, 1e-3  # of expectation–maximisation; and the change of the weights at which it stops
-_APART, _REAL = 3, 2  # deviations at which a qubit's rate of flips differs from the others', and theirs from zero
-_FAINT_FLIPS = 1e-3  # at the start
-_DOUBTFUL = 0.15  # a bit of a broad distribution is changed only if it is a misreading with at least this chance
-_MOST_DRAWS = 2e5  # shots that are traced back, beyond one for each distinct string
-_STAGES, _SURPRISES = 6, (1, 3)  # each fits the weights and then the flips; at these, further peaks are sought
-_LEAST_GAIN = 3e-3  # nats a shot. A stage that gains less is the last
-_SURE = 1e-9  # no chance is nearer to 0 or 1
+# Peaks are sought from this many strings at a time, and each search stops at this many peaks.
+_SEEDS, _MOST_PEAKS = 128, 2000
+# This many pairs of a string and a peak fit in the cache, and this many take a fifth of a second.
+_PAIRS_AT_ONCE, _MOST_PAIRS = 2**19, 3e7
+_WORTH_A_ROUND = 0.05  # The search goes on only if this share of the shots lies at the peaks that a round finds.
+_NEAR = 4  # A string may be a misreading if its number of errors is within this many deviations beyond the mean.
+_NEGLIGIBLE_NATS = 8  # A source that is so much less likely than a string's best is left out.
+# Expectation–maximisation of the weights stops after this many rounds, or at this small a change.
+_ROUNDS, _TOLERANCE = 40, 1e-3
+# At these many deviations, a qubit's rate of flips differs from the others', and theirs from zero.
+_APART, _REAL = 3, 2
+_FAINT_FLIPS = 1e-3  # The peaks start with this chance of a real flip.
+_DOUBTFUL = 0.15  # A bit of a broad distribution is changed only if it is a misreading with at least this chance.
+_MOST_DRAWS = 2e5  # At most this many shots are traced back, beyond one for each distinct string.
+# Each stage fits the weights and then the flips. At the stages listed, further peaks are sought.
+_STAGES, _GROWTH_STAGES = 6, (1, 3)
+_LEAST_GAIN = 3e-3  # A stage that gains fewer nats a shot than this is the last.
+_SURE = 1e-9  # No chance is nearer than this to 0 or 1, so that its logarithm stays finite.
 
 
 def _peaks_by_vote(bits: Array, counts: Array, rates: Array, random: np.random.Generator) -> Array:
-    """From some strings, move to the majority of their neighbours, twice. On a wide chip, a peak may never be read.
+    """Return the peaks, a row of Q bits each, found by moving twice from some strings to their neighbours' majority.
 
-    `rates` are the chances of an error. Strings near a peak are set aside, and the search goes on among the rest.
+    A vote is needed because, on a wide chip, a peak may never be read. `rates` are the chances of an error, Q×2.
+    Strings near a peak are set aside, and the search goes on among the rest.
     """
     signs, width = 2 * bits.astype(np.float32) - 1, bits.shape[1]
-    ones, even = (
-        counts @ bits / counts.sum(),
-        (rates[:, 0] - rates[:, 1]).astype(np.float32),
-    )  # a vote that says nothing
+    ones = counts @ bits / counts.sum()
+    even = (rates[:, 0] - rates[:, 1]).astype(np.float32)  # This is the mean vote of a bit that says nothing.
     errors = float((rates * np.column_stack([1 - ones, ones])).sum())
     between, around = (min(mean + _NEAR * np.sqrt(mean), width / 4) for mean in (2 * errors, errors))
     peaks, rest, work = bits[:0], np.arange(len(bits)), 0
@@ -65,8 +69,18 @@ def _peaks_by_vote(bits: Array, counts: Array, rates: Array, random: np.random.G
 
 @dataclass
 class _Mixture:
-    """centres: the C peaks, and last the background's likeliest string.    weights: their shares of the shots.
-    flips: the chances that a bit really differs from its centre, C×Q.    shares: U×C, each string's sources.
+    """This is a Bernoulli mixture of C components, seen through the readout, and fitted by expectation–maximisation.
+
+    Attributes:
+        chip: This is the model of the readout.
+        bits: These are the U distinct strings that came, U×Q.
+        counts: These are the counts of those strings.
+        centres: These are the peaks, and last the background's likeliest string, C×Q.
+        weights: These are the components' shares of the shots.
+        flips: These are the chances that a bit really differs from its centre, C×Q.
+        responsibilities: These are the chances that each string came from each component, U×C and sparse.
+        chances: These are the probabilities of the U strings under the mixture.
+        likelihood: This is the log-likelihood a shot.
     """
 
     chip: Chip
@@ -81,27 +95,27 @@ class _Mixture:
         self.calibration = self.chip.covariance[:, :, 0, 0]
 
     def _channel(self) -> tuple[Array, Array]:
-        """For each centre and qubit: the chance of a misreading, and what a real flip adds to that of a difference."""
+        """Return the chance of a misreading, and what a real flip adds to that of a difference, each C×Q."""
         rates = self.chip.rates(np.abs(self.centres - self.flips))
         return np.where(self.centres, rates[..., 1], rates[..., 0]), 1 - rates[..., 0] - rates[..., 1]
 
-    def _logs(self) -> tuple[Array, Array]:
-        """The log-likelihood of a string under each centre is linear in its bits: the slopes C×Q, and the constants."""
+    def _log_likelihoods(self) -> tuple[Array, Array]:
+        """Return the slopes, C×Q, and C constants of each component's log-likelihood, which is linear in the bits."""
         misread, contrast = self._channel()
         ones = np.abs(self.centres - (misread + contrast * self.flips).clip(_SURE, 1 - _SURE))
         return special.logit(ones).astype(np.float32), np.log1p(-ones).sum(axis=1)
 
-    def _together(self, rows: Array, columns: Array) -> Array:
-        """For these pairs of a string and a centre, what correlated errors do to the likelihood of independent ones."""
+    def _correlation_factors(self, rows: Array, columns: Array) -> Array:
+        """Return the factor by which correlated errors change the likelihood, for pairs of a string and a centre."""
         factors, count = np.ones(len(rows)), self.chip.qubits
-        linked = np.argwhere(self.chip.parents >= count).tolist()
-        misread, contrast = self._channel() if linked else (self.flips, self.flips)
+        if not (linked := np.argwhere(self.chip.parents >= count).tolist()):
+            return factors
+        misread, contrast = self._channel()
         for qubit, slot in linked:
             kind, other = divmod(self.chip.parents[qubit, slot], count)
             rise = -np.expm1(-self.chip.weights[qubit, self.centres[:, qubit].astype(int), slot + 1])
-            excess = (rise * misread[:, other] * (1 - misread[:, other]) * (self.centres[:, other] == kind - 1))[
-                columns
-            ]
+            applies = self.centres[:, other] == kind - 1
+            excess = (rise * misread[:, other] * (1 - misread[:, other]) * applies)[columns]
             for each in (qubit, other):
                 differs = self.bits[rows, each] != self.centres[columns, each]
                 chance = (misread[:, each] + contrast[:, each] * self.flips[:, each]).clip(_SURE, 1 - _SURE)[columns]
@@ -109,9 +123,9 @@ class _Mixture:
             factors *= np.maximum(1 + excess, _SURE)
         return factors
 
-    def link(self) -> None:
-        """Find each string's plausible sources, and its probability."""
-        slopes, constants = self._logs()
+    def expectation_step(self) -> None:
+        """Find each string's responsibilities and its probability. This is the expectation step."""
+        slopes, constants = self._log_likelihoods()
         constants, found = (constants + np.log(self.weights + TINY)).astype(np.float32), []
         for start in range(0, len(self.bits), step := max(1, _PAIRS_AT_ONCE // len(slopes))):
             logs = self.values[start : start + step] @ slopes.T + constants
@@ -119,35 +133,37 @@ class _Mixture:
             rows, columns = np.divmod(np.flatnonzero(logs > -_NEGLIGIBLE_NATS), len(slopes))
             found.append((rows + start, columns, np.exp(logs[rows, columns].astype(float)), best))
         rows, columns, likelihoods, best = map(np.concatenate, zip(*found, strict=True))
-        likelihoods *= self._together(rows, columns)
+        likelihoods *= self._correlation_factors(rows, columns)
         totals = np.bincount(rows, likelihoods)
-        self.shares = sparse.csr_array((likelihoods / totals[rows], (rows, columns)), (len(self.bits), len(slopes)))
+        self.responsibilities = sparse.csr_array(
+            (likelihoods / totals[rows], (rows, columns)), (len(self.bits), len(slopes))
+        )
         self.chances = totals * np.exp(best.astype(float))
         self.likelihood = self.counts @ (np.log(totals) + best) / self.shots
 
-    def reweigh(self) -> None:
-        """The likeliest weights, with one shot taken from each peak: a string is no evidence for itself."""
-        shares, gains = self.shares, np.ones(len(self.weights))
+    def update_weights(self) -> None:
+        """Fit the likeliest weights, with one shot taken from each peak, since a string is no evidence for itself."""
+        shares, gains = self.responsibilities, np.ones(len(self.weights))
         for _ in range(_ROUNDS):
             shots = gains * (self.counts / (shares @ gains + TINY) @ shares)
             shots = np.append((shots[:-1] - 1).clip(0), shots[-1] + 1)
             gains, before = shots / shots.sum() / (self.weights + TINY), gains
-            if np.abs(gains - before) @ self.weights < _SETTLED:
+            if np.abs(gains - before) @ self.weights < _TOLERANCE:
                 break
         kept = np.flatnonzero(gains)
         shares = shares[:, kept] * gains[kept]
-        self.shares = (shares / (shares.sum(axis=1) + TINY)[:, None]).tocsr()
+        self.responsibilities = (shares / (shares.sum(axis=1) + TINY)[:, None]).tocsr()
         self.centres, self.flips = self.centres[kept], self.flips[kept]
         self.weights = np.maximum((gains * self.weights)[kept], 1 / self.shots)
 
     def differences(self) -> tuple[Array, Array]:
-        """Each centre's shots, C×1, and how many of them differ from it at each qubit, C×Q."""
-        weighted = (self.shares * self.counts[:, None]).T.tocsr().astype(np.float32)
+        """Return each centre's shots, C×1, and how many of them differ from it at each qubit, C×Q."""
+        weighted = (self.responsibilities * self.counts[:, None]).T.tocsr().astype(np.float32)
         shots, ones = weighted.sum(axis=1)[:, None].astype(float), (weighted @ self.values).astype(float)
         return shots, np.where(self.centres, shots - ones, ones)
 
-    def reflip(self) -> None:
-        """Real flips are the differences that the readout does not explain. The peaks share theirs."""
+    def update_flips(self) -> None:
+        """Fit the real flips, which are the differences that the readout does not explain. The peaks share theirs."""
         (shots, differing), (misread, contrast) = self.differences(), self._channel()
         if shots[-1, 0] > 1:
             flips = self._rates(*(each[-1:] for each in (self.centres, shots, differing, misread, contrast)))
@@ -157,7 +173,10 @@ class _Mixture:
             self.flips[:-1] = self._rates(*(each[:-1] for each in (self.centres, shots, differing, misread, contrast)))
 
     def _rates(self, centres: Array, shots: Array, differing: Array, misread: Array, contrast: Array) -> Array:
-        """A rate for each qubit and bit. Those that agree within their noise are pooled, since that noise adds up."""
+        """Return the chances of a real flip for these centres, from one rate for each qubit and value of its bit.
+
+        Rates that agree within their noise are pooled, since that noise adds up.
+        """
         sums = [
             [(each * (centres == bit)).sum(axis=0) for bit in (False, True)]
             for each in (shots, differing, shots * misread, shots * contrast)
@@ -174,8 +193,8 @@ class _Mixture:
         rates = np.where(precisions > 0, common, rates).clip(0, 1)
         return np.where(centres, rates[1], rates[0])
 
-    def add_surprises(self) -> bool:
-        """Make peaks of the strings that came too often for the mixture so far."""
+    def add_peaks(self) -> bool:
+        """Make peaks of the strings that came too often for the mixture so far, and return whether any is new."""
         chances = special.pdtrc(np.ceil(self.counts) - 1, self.shots * self.chances)
         new = np.flatnonzero((self.counts > 1) & (chances < 1 / len(self.bits)))
         new = new[np.argsort(-self.counts[new])[: int(min(_MOST_PEAKS, _MOST_PAIRS / len(self.bits)))]]
@@ -192,17 +211,20 @@ class _Mixture:
         return True
 
     def traced(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """Each shot picks a source. Each bit in which it differs from that is kept as a real flip, or set right."""
+        """Return the strings that the shots are traced back to, and their probabilities.
+
+        Each shot picks a source. Each bit in which it differs from that is kept as a real flip, or set right.
+        """
         repeats = np.ceil(self.counts * min(1, _MOST_DRAWS / self.shots)).astype(int)
         strings = np.repeat(np.arange(len(repeats)), repeats)
         # The draws of one string are evenly spread, which leaves less noise than independent ones.
         places = (
             np.arange(len(strings)) - (repeats.cumsum() - repeats)[strings] + random.random(len(repeats))[strings]
         ) / repeats[strings]
-        picks = np.searchsorted(self.shares.data.cumsum(), strings + places).clip(
-            self.shares.indptr[strings], self.shares.indptr[strings + 1] - 1
+        picks = np.searchsorted(self.responsibilities.data.cumsum(), strings + places).clip(
+            self.responsibilities.indptr[strings], self.responsibilities.indptr[strings + 1] - 1
         )
-        sources, (misread, contrast) = self.shares.indices[picks], self._channel()
+        sources, (misread, contrast) = self.responsibilities.indices[picks], self._channel()
         wrong = 1 - self.flips / (misread + contrast * self.flips + TINY)
         bits = self.bits[strings]
         rows, qubits = np.divmod(np.flatnonzero(bits != self.centres[sources]), bits.shape[1])
@@ -218,19 +240,19 @@ class _Mixture:
 
 
 def unfold_strings(chip: Chip, bits: Array, counts: Array) -> tuple[Array, Array]:
-    """From the distinct strings that came, U×Q, and their counts, to strings and their probabilities."""
+    """Return strings and their probabilities, from the U distinct strings that came, U×Q, and their counts."""
     random, ones = np.random.default_rng(0), counts @ bits / counts.sum()
     peaks = _peaks_by_vote(bits, counts, chip.rates(ones), random)
     flips = np.vstack([np.full(peaks.shape, _FAINT_FLIPS), np.minimum(ones, 1 - ones)])
     mixture = _Mixture(chip, bits, counts, np.vstack([peaks, ones > 1 / 2]), np.full(len(flips), 1 / len(flips)), flips)
-    mixture.link()
+    mixture.expectation_step()
     for stage in range(_STAGES):
         before = mixture.likelihood
-        if has_grown := stage in _SURPRISES and mixture.add_surprises():
-            mixture.link()
-        mixture.reweigh()
-        mixture.reflip()
-        mixture.link()
-        if stage >= _SURPRISES[0] and not has_grown and mixture.likelihood - before < _LEAST_GAIN:
+        if has_grown := stage in _GROWTH_STAGES and mixture.add_peaks():
+            mixture.expectation_step()
+        mixture.update_weights()
+        mixture.update_flips()
+        mixture.expectation_step()
+        if stage >= _GROWTH_STAGES[0] and not has_grown and mixture.likelihood - before < _LEAST_GAIN:
             break
     return mixture.traced(random)
