@@ -49,8 +49,6 @@ class Calibration:
         if not isinstance(source, Result):
             return cls(detector, physical_povm(source), is_tall)
         is_of_light = source.means is not None or source.settings.get("probes") == "fock"
-        if is_of_light and detector.kind != "labelled":  # A counter with 2^Q outcomes must not pass for qubits.
-            detector = replace(detector, kind="counter")
         povm = source.povm if source.chip else physical_povm(source)
         return cls(detector, povm, is_of_light or is_tall, source, source.analysis, source.chip)
 
