@@ -204,7 +204,8 @@ by_hand = algorithm_1(torch.Tensor(F), torch.Tensor(P))
 # %% [markdown]
 # The library has the same algorithm as `qdt.Adam`, through *autograd* as above, or *compiled* with Numba
 # {cite:p}`lam2015`. Its default method, `auto`, solves {eq}`eq-diagonal` itself, and proves how close it is to the
-# optimum. We call that result the *certified optimum*.
+# optimum. We call that result the *certified optimum*. [One table](../book/paper_code.md) leads from each of
+# the paper's equations to its code.
 
 # %% mystnb={"figure": {"caption": "Algorithm 1 and the certified optimum, each over the true detector, for a few outcomes n.", "name": "fig-algorithm"}, "image": {"alt": "Two plots of outcome probability against photon number, with fitted dots over true curves."}}
 optimum = qdt.reconstruct(light, P, smoothing=run.smoothing)

@@ -37,7 +37,7 @@ from .files.report import report
 from .files.results import load, save
 from .methods import Adam, Auto, Cvxpy, Recursive, Stiefel
 from .pipeline.analyse import analyse
-from .pipeline.bit_strings import qubit_matrices
+from .pipeline.calibration import qubit_matrices
 from .pipeline.estimate import estimate
 from .pipeline.fit import fit
 from .pipeline.reconstruct import reconstruct

@@ -15,7 +15,7 @@ from ..files.meaning.account import Account
 from ..files.new_counts import counts_of
 from ..files.report import report
 from ..files.results import load, save
-from ..pipeline.bit_strings import Calibration, qubit_matrices
+from ..pipeline.calibration import Calibration, qubit_matrices
 from ..pipeline.estimate import confidence_region, estimates, figure_of
 from ..pipeline.examples import example_files
 from ..pipeline.fit import fit

@@ -6,7 +6,7 @@ from importlib import resources
 from typing import NamedTuple
 
 from ..kinds import kind_of_result
-from ..kinds.counter.families import FAMILIES
+from ..kinds.counter.families import FAMILIES, PARAMETER_MEANINGS
 from ..problem.pairs import PAIR_KINDS, figure_name, listed_pairs, qubit_count
 from ..problem.penalties import Penalty
 from ..problem.result import Analysis, Result, fit_summary, merit_summary, pairs_of
@@ -32,17 +32,6 @@ _OF_READOUTS = {
     "error_1": "Chance that a qubit which was prepared as 1 reads 0.",
     "crosstalk": "Rise in one qubit's chance of an error when another is prepared as 1.",
     "correlation": "Correlation coefficient of two qubits' errors within a shot, from −1 to 1.",
-}
-_OF_MODELS = {
-    "efficiency": "Chance that a photon is absorbed.",
-    "dark_counts": "Mean number of background events in a pulse.",
-    "crosstalk": "Chance that a fired bin or an avalanche passes a photon on to another.",
-    "afterpulsing": "Chance that an avalanche is counted twice.",
-    "bin_share": "Share of the light that one bin gets, which is one over the number of bins.",
-    "imbalance": "Relative standard deviation of the bins' shares of the light.",
-    "misassignment": "Chance that noise in the pulse height adds a count.",
-    "broadening": "Relative rise in the variance of that noise for each absorbed photon.",
-    "below_threshold": "Chance that a single absorbed photon gives a click.",
 }
 
 
@@ -99,7 +88,9 @@ def report(result: Result, path: PathLike) -> None:
         tables=_qubit_tables(result),
         about_significance=_about_significance(result),
         about_the_model=_about_the_model(analysis),
-        parameters=[Row(figure_label(name), str(each), _OF_MODELS[name]) for name, each in parameters.items()],
+        parameters=[
+            Row(figure_label(name), str(each), PARAMETER_MEANINGS.get(name, "")) for name, each in parameters.items()
+        ],
         galleries=[*kind_of_result(result).galleries(result), *of_data(result)],
         fit=[Row(label, text, _about_the_fit(result).get(label, "")) for label, text in fit_summary(result)],
         command=shell_command(result),

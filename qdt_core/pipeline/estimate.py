@@ -12,7 +12,7 @@ from ..problem.result import Estimate, Result
 from ..support.checks import Array, InputError
 from ..unfolding.light_bounds import ConfidenceRegion, calibration_variances
 from ..unfolding.maximum_likelihood import MOST_ROWS, require_counts
-from .bit_strings import Calibration, read_strings
+from .calibration import Calibration, read_strings
 from .unfold import distributions_of, warn_of_coherences
 
 _NOT_LIGHT = "The mean and g2 are those of light, but the rows of this POVM are not photon numbers."

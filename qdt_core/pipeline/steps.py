@@ -23,7 +23,7 @@ def probe_set(probes: object, kind: str) -> ProbeSet:
         return known
     if not isinstance(known, DiagonalProbes) or known.kind not in ("matrix", STATED_KINDS[kind]):
         raise InputError(f"kind={kind!r} does not apply: it is for a bare F, but these probes say what they are.")
-    if kind == "qubits" and not (known.suit_a_readout and known.dim.bit_count() == 1):
+    if kind == "qubits" and not known.suit_a_readout:
         raise InputError("kind='qubits' needs an F that holds all the 2ⁿ basis states, or imperfect copies of them.")
     return replace(known, kind=STATED_KINDS[kind])
 

@@ -17,7 +17,7 @@ from ..unfolding.chip import LARGEST_VECTOR, warn_of_blind
 from ..unfolding.light import regularised
 from ..unfolding.maximum_likelihood import most_likely, warn_of_misfit, warn_of_saturation
 from ..unfolding.readout import Readout, Strings
-from .bit_strings import Calibration, read_strings
+from .calibration import Calibration, read_strings
 
 Announce = Callable[[Account, Array], None]  # This tells the user how the counts were read, before they are unfolded.
 _LEAST_COHERENCE = 0.01  # A smaller entry off the diagonal matters less than a typical readout error.

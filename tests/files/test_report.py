@@ -14,9 +14,7 @@ import qdt_core as qdt
 from qdt_book.chips import SimulatedChip
 from qdt_core.cli import main
 from qdt_core.files.repeat import python_call, shell_command
-from qdt_core.files.report import _OF_MODELS
-from qdt_core.kinds.counter.families import FAMILIES
-from qdt_core.plots import galleries as report_pictures
+from qdt_core.kinds.counter.families import FAMILIES, PARAMETER_MEANINGS
 from qdt_core.problem.pairs import PAIR_KINDS, figure_name
 from qdt_core.problem.penalties import PENALTIES
 from qdt_core.problem.result import pairs_of
@@ -123,7 +121,9 @@ def test_the_results_of_earlier_releases_make_a_page_in_words(path, tmp_path):
 
 def test_every_penalty_and_every_parameter_of_a_model_has_its_words():
     assert len({smoothing_words(1, penalty, False) for penalty in (*PENALTIES, "diagonals")}) == len(PENALTIES) + 1
-    assert {each.name for family in FAMILIES.values() for each in family.parameters(5)} - {""} == set(_OF_MODELS)
+    assert {each.name for family in FAMILIES.values() for each in family.parameters(5)} - {""} == set(
+        PARAMETER_MEANINGS
+    )
 
 
 def test_a_rejected_model_is_explained(tmp_path):
@@ -190,7 +190,7 @@ def test_the_states_of_qubits_are_named_by_their_bits():
 
 
 @pytest.mark.parametrize("name", ["v1_0_0/photons", "v1_0_0/qubits", "v1_1_0/chip", "v1_1_0/phase"])
-def test_the_labels_of_every_picture_can_be_read_on_a_phone(name, monkeypatch):
+def test_the_labels_of_every_picture_can_be_read_on_a_phone(name, monkeypatch, tmp_path):
     """A phone shows a picture 358 pixels wide, and letters of under 8 pixels cannot be read."""
     pixels = []
 
@@ -198,5 +198,5 @@ def test_the_labels_of_every_picture_can_be_read_on_a_phone(name, monkeypatch):
         pixels.append(figure.axes[0].xaxis.label.get_fontsize() / 72 * 358 / figure.get_figwidth())
 
     monkeypatch.setattr(Figure, "savefig", measure)
-    report_pictures.galleries(qdt.load(ROOT / "tests" / "releases" / f"{name}.npz"))
+    qdt.report(qdt.load(ROOT / "tests" / "releases" / f"{name}.npz"), tmp_path / "page.html")
     assert min(pixels) >= 8

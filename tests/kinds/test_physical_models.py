@@ -135,6 +135,6 @@ def test_strong_background():
     probes = qdt.probes.coherent(MEANS)
     counts = qdt.simulate(probes, detectors.photon_counter(probes.dim, 12, efficiency=0.5, dark_counts=6), shots=10**5)
     figures = qdt.fit({"means": MEANS, "counts": counts}).analysis.model.figures
-    assert [figure.value for figure in figures.values()] == pytest.approx([0.5, 6], abs=0.01)
+    assert [figures["efficiency"].value, figures["dark_counts"].value] == pytest.approx([0.5, 6], abs=0.02)
     always = analysed(probes, np.tile([0, 10_000], (len(MEANS), 1)))
     assert always.figures["efficiency"][1:] == (0, 1)

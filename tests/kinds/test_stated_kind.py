@@ -14,9 +14,9 @@ COUNTS = qdt.simulate(FOCK, TRUTH, shots=20_000)
 @pytest.mark.parametrize("matrix", [FOCK, 0.92 * FOCK + 0.01, np.vstack([FOCK, FOCK])])
 def test_the_guess_of_qubits_is_named_unless_it_is_confirmed(matrix):
     counts = qdt.simulate(matrix, qdt.detectors.qubit_crosstalk(3), shots=2000)
-    guessed, stated = (
-        qdt.analyse(matrix, counts, qdt.reconstruct(matrix, counts, kind=kind)) for kind in ("auto", "qubits")
-    )
+    stated = qdt.analyse(matrix, counts, qdt.reconstruct(matrix, counts, kind="qubits"))
+    with pytest.warns(qdt.TomographyWarning, match="taken to be those of qubits"):
+        guessed = qdt.analyse(matrix, counts, qdt.reconstruct(matrix, counts))
     assert 'kind="photons"' in guessed.analysis.warnings[0]
     assert stated.analysis.warnings == guessed.analysis.warnings[1:]
     np.testing.assert_array_equal(stated.povm, guessed.povm)
@@ -46,6 +46,7 @@ def test_the_command_takes_it_and_the_report_repeats_it(tmp_path, monkeypatch, c
         (qdt.probes.basis(3), "photons"),
         (qdt.probes.coherent(range(8)), "qubits"),
         (FOCK, "atoms"),
+        (np.vstack([np.eye(4)] * 2), "qubits"),
         (np.eye(8, 9), "qubits"),
     ],
 )

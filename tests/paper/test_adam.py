@@ -111,7 +111,7 @@ qdt.save(result, "rank" + os.environ["RANK"] + ".npz")
 
 @pytest.fixture
 def loopback(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT.format(tests=[str(ROOT / "tests"), str(ROOT / "tests" / "solvers")]))
+    (tmp_path / "script.py").write_text(SCRIPT.format(tests=[str(ROOT / "tests"), str(ROOT / "tests" / "paper")]))
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = str(probe.getsockname()[1])

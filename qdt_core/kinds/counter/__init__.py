@@ -11,7 +11,7 @@ from ...problem.probe_sets import DiagonalProbes
 from ...problem.result import Analysis, Result
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
-from . import calibration
+from . import probe_means
 from .analysis import analyse_counter
 from .fitting import best_solution, pose
 from .models import with_model
@@ -30,7 +30,7 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     """Fit the probes' means if those are uncertain, and then the POVM."""
     problem = pose(experiment, request)
     if experiment.sigma is not None:
-        experiment = calibration.fit_means(experiment, problem)
+        experiment = probe_means.fit_means(experiment, problem)
         problem = replace(problem, matrix=experiment.diagonal_probes.matrix)
     return fit_of(experiment, request, problem.loss, best_solution(experiment, problem, request))
 

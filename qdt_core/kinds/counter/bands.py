@@ -23,9 +23,9 @@ from ...solvers.diagonal.windows import Windows
 from ...support.checks import Array, Matrix
 from ...support.floats import NEGLIGIBLE
 from ...support.runtime import one_thread, progress
-from .calibration import SchurComplement
 from .merit import counter_figures
 from .posterior import Posterior
+from .probe_means import SchurComplement
 from .smoothing import maximise_evidence
 
 _BATCHES, _BATCH = 10, 40  # These 400 draws give each standard deviation to 3.5 %, and batches bound the memory.

@@ -78,6 +78,18 @@ _BIN_SHARE = Parameter("bin_share", 0, 0, 1)  # `Family.parameters` sets its ran
 _IMBALANCE, _SKEW = Parameter("imbalance", 0.2, 0, 3, is_quadratic=True), Parameter("", 0.5, -10, 10)
 _MISASSIGNMENT, _BROADENING = Parameter("misassignment", 0.005, 0, 0.3), Parameter("broadening", 0.02, 0, 2)
 _ONE_PHOTON = Parameter("below_threshold", 0.1, 0, 1)
+# The report prints these words beside the parameters.
+PARAMETER_MEANINGS = {
+    "efficiency": "Chance that a photon is absorbed.",
+    "dark_counts": "Mean number of background events in a pulse.",
+    "crosstalk": "Chance that a fired bin or an avalanche passes a photon on to another.",
+    "afterpulsing": "Chance that an avalanche is counted twice.",
+    "bin_share": "Share of the light that one bin gets, which is one over the number of bins.",
+    "imbalance": "Relative standard deviation of the bins' shares of the light.",
+    "misassignment": "Chance that noise in the pulse height adds a count.",
+    "broadening": "Relative rise in the variance of that noise for each absorbed photon.",
+    "below_threshold": "Chance that a single absorbed photon gives a click.",
+}
 
 
 def _multiplexed(depth: int, outcomes: int, crosstalk: float = 0) -> Array:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...inference.readout_figures import is_readout
 from ...methods import Auto
 from ...problem.experiment import Experiment
 from ...problem.probe_sets import DiagonalProbes
@@ -38,7 +39,7 @@ class ReadoutExperiment(Experiment):
             expected = closed_form.solve(states, self.pose(result.loss).loss).povm
             if not all(map(np.allclose, expected, result.povm)):
                 raise InputError("The result was not fitted to these probes and outcomes: they give another matrix.")
-        return fitted
+        return replace(fitted, notes=(*fitted.notes, *_guess(self, result)))
 
 
 check = ReadoutExperiment.of
@@ -50,6 +51,8 @@ def recognises(probes: ProbeSet, outcomes: object) -> bool:
 
 def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     probes, problem = experiment.diagonal_probes, pose(experiment, request)
+    if request.kind == "qubits" and not is_readout(*problem.shape):
+        raise InputError(f"kind='qubits' needs 2ⁿ states and as many outcomes, but (M, N) = {problem.shape}.")
     if probes.kind == "basis":
         request.refuse_smoothing("The states of this readout have no neighbours")
     elif not request.smoothing:
@@ -66,8 +69,14 @@ def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
         analysis = counter.analyse(experiment, result, model)
     else:
         analysis = analyse_basis_states(experiment, result.povm)
-    is_guess = analysis.kind == "qubits" and experiment.probes.kind == "matrix"
-    return replace(analysis, warnings=(_GUESSED, *analysis.warnings)) if is_guess else analysis
+    return replace(analysis, warnings=(*_guess(experiment, result), *analysis.warnings))
+
+
+def _guess(experiment: Experiment, result: Result) -> tuple[str, ...]:
+    """Return a warning if a bare F is analysed as qubits."""
+    probes = experiment.diagonal_probes
+    as_qubits = is_readout(*result.povm.shape) and not experiment.labels and (probes.near_basis or not result.smoothing)
+    return (_GUESSED,) if as_qubits and probes.kind == "matrix" else ()
 
 
 def owns(result: Result) -> bool:
