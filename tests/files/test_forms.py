@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import constants, io
 
@@ -244,7 +244,8 @@ DOUBTFUL_READOUT = {
 
 
 @pytest.mark.parametrize("form", CLEAR_READOUT | DOUBTFUL_READOUT)
-@given(SEEDS)
+@given(seed=SEEDS)
+@example(seed=341)  # Its states have very unequal shots.
 def test_readout(tmp_path_factory, form, seed):
     labels, counts = chip(np.random.default_rng(seed))
     data, folder = (CLEAR_READOUT | DOUBTFUL_READOUT)[form](labels, counts), tmp_path_factory.getbasetemp()

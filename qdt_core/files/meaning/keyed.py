@@ -144,8 +144,8 @@ def _swapped(runs: dict[Hashable, Tally]) -> dict[Hashable, Tally]:
 def _refuse_doubtful_integers(keys: list[Hashable], outcomes: np.ndarray, hints: Hints) -> None:
     """The keys 0, 1, 2, … are prepared states only if each is mostly read as itself. They could be means too."""
     if len(keys) > 2 and "key_base" not in hints and set(map(spelled, keys)) == set(map(str, range(len(keys)))):
-        own = outcomes[np.arange(len(keys)), np.arange(len(keys))]
-        if not mostly(own > 2 * np.median(np.sort(outcomes, axis=1)[:, -2])):
+        shares = outcomes / np.maximum(outcomes.sum(axis=1, keepdims=True), 1)  # The shots may differ between keys.
+        if not mostly(shares.diagonal() > 2 * np.median(np.sort(shares, axis=1)[:, -2])):
             base = 10 if len(keys).bit_count() == 1 else min(outcomes.shape[1], 9)
             raise InputError(
                 "The keys 0, 1, 2, … could be prepared states or mean photon numbers. For means, use --probes "
