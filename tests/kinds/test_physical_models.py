@@ -131,10 +131,13 @@ def test_the_command_saves_prints_and_uses_the_model_and_a_common_error(tmp_path
 
 
 @pytest.mark.filterwarnings("ignore::qdt_core.TomographyWarning")
-def test_strong_background():
+@pytest.mark.parametrize("seed", range(4))
+def test_strong_background(seed):
     probes = qdt.probes.coherent(MEANS)
-    counts = qdt.simulate(probes, detectors.photon_counter(probes.dim, 12, efficiency=0.5, dark_counts=6), shots=10**5)
-    figures = qdt.fit({"means": MEANS, "counts": counts}).analysis.model.figures
-    assert [figures["efficiency"].value, figures["dark_counts"].value] == pytest.approx([0.5, 6], abs=0.02)
+    truth = detectors.photon_counter(probes.dim, 12, efficiency=0.5, dark_counts=6)
+    counts = qdt.simulate(probes, truth, shots=10**5, seed=seed)
+    model = qdt.fit({"means": MEANS, "counts": counts}).analysis.model
+    assert model.name == "counter"
+    assert [figure.value for figure in model.figures.values()] == pytest.approx([0.5, 6], abs=0.02)
     always = analysed(probes, np.tile([0, 10_000], (len(MEANS), 1)))
     assert always.figures["efficiency"][1:] == (0, 1)

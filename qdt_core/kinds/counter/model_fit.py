@@ -20,6 +20,7 @@ from ...support.checks import Array
 from .families import Family
 
 MAX_ABSORBED = 600  # A response follows this many absorbed photons, and any more are taken to act like so many.
+_STRONG_BACKGROUND = 1  # With more counts a pulse than this, scoring can stall at a start that has next to none.
 _DARK_REACH = 40  # The strongest background can add this many counts to a pulse.
 _LEAST_CHANCE = 1e-14  # With this floor, a count that a model forbids costs much, but not infinitely much.
 _LEAST_EXPECTED = 1e-3  # In unseen outcomes that expect fewer counts, rounding would pass for information.
@@ -139,6 +140,9 @@ class ModelFit:
         self._absorbed = functools.lru_cache(maxsize=4)(self._absorbed_at)
         start, self.low, self.high = np.array([each[1:4] for each in self.parameters], float).T
         starts = [(np.array([each, *start[1:]]), counts.stated) for each in _efficiencies(near)]
+        weakest_count = counts.frequencies[counts.stated.argmin()] @ np.arange(counts.outcomes)
+        if (background := min(weakest_count - counts.stated.min(), self.high[1])) > _STRONG_BACKGROUND:
+            starts += [(np.array([each, background, *start[2:]]), counts.stated) for each in _efficiencies(near)]
         if near and near.family is family:
             starts = [(near.values, counts.stated)]
         elif near:
