@@ -63,5 +63,6 @@ def _method_settings(result: Result) -> dict[str, Any]:
 
 
 def _had_probes_from_python(source: dict[str, Any]) -> bool:
-    """Probes that were passed as an object have no name, and only the account of the reading tells of them."""
-    return not source.get("probes") and " probes as given" in source.get("reading", "")
+    """Return whether the probes were an object. Results of 1.1.0 and earlier record that only in their reading."""
+    in_older_results = not source.get("probes") and " probes as given" in source.get("reading", "")
+    return bool(source.get("probes_from_python", in_older_results))

@@ -69,6 +69,7 @@ def fit(
         "reading": reading.description,
         "notes": list(reading.notes),
         "probes": os.path.basename(probes) if is_path(probes) else None,
+        "probes_from_python": probes is not None and not is_path(probes),
         "dim": None if dim is None else int(dim),
         "probe_sigma": probe_sigma if isinstance(probe_sigma, str) else result.settings["probe_sigma"],
         "model": None if model == "auto" else model,
