@@ -25,6 +25,7 @@ from .analysis import analyse_basis_states
 if TYPE_CHECKING:
     from ...plots.galleries import Gallery
 
+_ROUNDING = 1e-9  # The same outcomes give the same matrix to within this, on any processor.
 _GUESSED = (
     'F does not say what its states are, and they were taken to be those of qubits. Fit with kind="photons" if they '
     'are Fock states on a photon counter, or with kind="qubits" to confirm this (--kind in the command).'
@@ -37,7 +38,8 @@ class ReadoutExperiment(Experiment):
         fitted, states = super().as_fitted(result), self.diagonal_probes.basis_states
         if states is not None and result.method == "auto" and not result.smoothing:
             expected = closed_form.solve(states, self.pose(result.loss).loss).povm
-            if not all(map(np.allclose, expected, result.povm)):
+            # Rows are compared one at a time, since the matrix of many qubits takes gigabytes.
+            if any(np.abs(ours - theirs).max() > _ROUNDING for ours, theirs in zip(expected, result.povm, strict=True)):
                 raise InputError("The result was not fitted to these probes and outcomes: they give another matrix.")
         return replace(fitted, notes=(*fitted.notes, *_guess(self, result)))
 
