@@ -74,10 +74,10 @@ class Request:
             )
 
     def refuse_smoothing(self, why: str) -> None:
-        """Refuse a λ or a penalty, for a fit that has neither. A result's own, "first" with λ = 0, still repeats it."""
+        """Refuse a λ or a penalty, for a fit that has neither. Its result says "first" with λ = 0, so those pass."""
         if self.smoothing:
             raise InputError(f'{why}, so it cannot be smoothed. Use smoothing=0 or "auto".')
-        self.allow_penalty(Penalty("first" if self.smoothing == 0 else "auto"), why)
+        self.allow_penalty(Penalty("first"), why)
 
     def allow_penalty(self, used: Penalty, why: str) -> None:
         """Refuse any penalty but the one that the fit will use."""

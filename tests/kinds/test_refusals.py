@@ -52,7 +52,7 @@ def rings(seed):
 @pytest.mark.parametrize("calibration", [chip, readout, pauli, rings])
 def test_a_penalty_that_does_not_apply_is_refused_but_a_results_own_repeats_it(calibration):
     probes, outcomes = calibration(0)
-    for penalty in ("first", "curvature", "scaled@0.6"):
+    for penalty in ("curvature", "scaled@0.6"):
         with pytest.raises(qdt.InputError, match=f"penalty={penalty!r}"):
             qdt.reconstruct(probes, outcomes, penalty=penalty)
     result = qdt.reconstruct(probes, outcomes)
@@ -67,9 +67,15 @@ def test_a_penalty_that_does_not_apply_is_refused_but_a_results_own_repeats_it(c
         {"method": qdt.Auto(tolerance=0.1)},
         {"loss": "squares"},
         {"smoothing": 1},
+        {"penalty": "first"},
         {"probe_sigma": [1, 2]},
     ],
 )
 def test_a_chip_refuses_each_option_by_name(option):
     with pytest.raises(qdt.InputError, match=next(iter(option))):
         qdt.reconstruct(*chip(0), **option)
+
+
+@pytest.mark.parametrize("calibration", [readout, pauli])
+def test_the_penalty_that_an_unsmoothed_result_reports_may_be_named(calibration):
+    assert qdt.reconstruct(*calibration(0), penalty="first").penalty == "first"
