@@ -28,7 +28,7 @@ sync: $(READY)  # rewrite notebooks/*.ipynb, with outputs, from notebooks/*.py, 
 	$(BIN)/python -m qdt_book.reference
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadgroup
 	QDT_PROGRESS=0 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks/*.ipynb
 
 lint: $(READY)

@@ -20,6 +20,7 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: bash .ci/run
+      - run: make book
         env:
           TORCH_INDEX: ${{ vars.TORCH_INDEX }}
       - uses: actions/upload-pages-artifact@v5

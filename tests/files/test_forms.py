@@ -271,3 +271,10 @@ def test_arrays(tmp_path_factory, seed, turned, in_a_struct):
         if found := read_or_refuse(source, counts.shape[0] != counts.shape[1]):
             np.testing.assert_array_equal(found[0].means, means)
             np.testing.assert_array_equal(found[1], counts)
+
+
+@pytest.mark.xfail(strict=True, reason='The headers "0 photons" and "1 photons" are taken for two probes.')
+def test_numbered_rows_of_two_outcomes_without_means_are_refused():
+    random = np.random.default_rng(390)
+    table, _, _ = DOUBTFUL["no means"](random, *counter(random))
+    assert read_or_refuse(table.reset_index(names=""), must_read=False) is None
