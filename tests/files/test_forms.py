@@ -274,7 +274,8 @@ def test_arrays(tmp_path_factory, seed, turned, in_a_struct):
 
 
 @pytest.mark.xfail(strict=True, reason='The headers "0 photons" and "1 photons" are taken for two probes.')
-def test_numbered_rows_of_two_outcomes_without_means_are_refused():
-    random = np.random.default_rng(390)
-    table, _, _ = DOUBTFUL["no means"](random, *counter(random))
-    assert read_or_refuse(table.reset_index(names=""), must_read=False) is None
+def test_numbered_rows_of_two_outcomes_without_means_are_refused(tmp_path):
+    quiet = [27429, 12539, 13168, 12927, 8521, 10235, 4284, 2078, 301, 2]
+    clicks = [511, 445, 915, 1955, 2695, 7836, 8727, 18191, 26585, 23252]
+    pd.DataFrame({"0 photons": quiet, "1 photons": clicks}).to_csv(tmp_path / "counts.csv")
+    assert read_or_refuse(tmp_path / "counts.csv", must_read=False) is None
