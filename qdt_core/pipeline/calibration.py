@@ -13,7 +13,7 @@ from ..files.meaning.detector import Detector
 from ..files.new_counts import counts_of, strings_of
 from ..problem.chip import Chip, every_string
 from ..problem.povm import diagonals, off_diagonals, physical_povm
-from ..problem.result import Analysis, Result
+from ..problem.result import Analysis, Result, is_of_light
 from ..support.checks import MAX_QUBITS, Array, InputError, check_integer
 from ..unfolding.readout import Readout, Strings
 
@@ -48,9 +48,8 @@ class Calibration:
         is_tall = detector.shape[0] > detector.shape[1] and detector.state_names(False) is None
         if not isinstance(source, Result):
             return cls(detector, physical_povm(source), is_tall)
-        is_of_light = source.means is not None or source.settings.get("probes") == "fock"
         povm = source.povm if source.chip else physical_povm(source)
-        return cls(detector, povm, is_of_light or is_tall, source, source.analysis, source.chip)
+        return cls(detector, povm, is_of_light(source) or is_tall, source, source.analysis, source.chip)
 
     @property
     def matrix(self) -> Array:

@@ -268,3 +268,8 @@ def unconverged(result: Result) -> str:
 def is_of_qubits(source: object) -> bool:
     """Return whether `source` is a result that was analysed as a readout of qubits."""
     return isinstance(source, Result) and source.analysis is not None and source.analysis.kind == "qubits"
+
+
+def is_of_light(result: Result) -> bool:
+    """Return whether a result's probes were light, so that the rows of its diagonal POVM are photon numbers."""
+    return result.means is not None or result.settings.get("probes") == "fock"

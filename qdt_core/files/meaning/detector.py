@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.povm import diagonals, physical_povm
-from ...problem.result import Result
+from ...problem.result import Result, is_of_light
 from ...support.checks import Array, InputError
 from ...support.words import listed
 from ..formats.objects import text_of
@@ -42,7 +42,7 @@ class Detector:
         mirrored = source.settings.get("file", {}).get("options", {}).get("qubit_zero", "").endswith("left")
         if labels := source.settings.get("labels"):
             return cls("labelled", (dim, count), tuple(labels["outcomes"]), tuple(labels["states"]), mirrored)
-        if source.means is not None or source.settings.get("probes") == "fock" or not could_be_qubits:
+        if is_of_light(source) or not could_be_qubits:
             return cls("counter", (dim, count))
         has_qubit_probes = source.settings.get("probes") in ("basis", "pauli")
         is_readout = source.analysis.kind == "qubits" if source.analysis else has_qubit_probes
