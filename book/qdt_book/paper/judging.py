@@ -101,10 +101,11 @@ def judge(claim: str, rule: Rule, rows_of: RowsOf, *, of_cost: bool = False) -> 
     The optimum is the same whoever finds it, but its cost is not. So a claim `of_cost` must hold against the general
     solver and against `auto`. It cannot be set against MOSEK's times, which are from another machine.
     """
+    on_published = rule(published_curves).word
 
     def as_published(curves: Curves) -> Finding:
         found = rule(curves)
-        return found._replace(word=YES) if found.word == rule(published_curves).word == IN_PART else found
+        return found._replace(word=YES) if found.word == on_published == IN_PART else found
 
     reproduced = as_published(our_curves(rows_of, AS_RUN))
     holds = rule(our_curves(rows_of, AS_DESCRIBED, "auto"))
