@@ -5,7 +5,7 @@ import re
 from importlib import resources
 from typing import NamedTuple
 
-from ..kinds import kind_of_result
+from ..kinds import galleries_of
 from ..kinds.counter.families import FAMILIES, PARAMETER_MEANINGS
 from ..problem.pairs import PAIR_KINDS, calibrated_qubits, figure_name, listed_pairs, qubit_count
 from ..problem.penalties import Penalty
@@ -105,7 +105,7 @@ def report(result: Result, path: PathLike) -> None:
         parameters=[
             Row(figure_label(name), str(each), PARAMETER_MEANINGS.get(name, "")) for name, each in parameters.items()
         ],
-        galleries=[*kind_of_result(result).galleries(result), *of_data(result)],
+        galleries=[*galleries_of(result), *of_data(result)],
         fit=[Row(label, text, _about_the_fit(result).get(label, "")) for label, text in fit_summary(result)],
         command=shell_command(result),
         python=python_call(result),

@@ -4,11 +4,14 @@ To add a kind, write its folder and put its name into `KINDS`. See "A kind of de
 """
 
 import importlib
-from collections.abc import Iterator
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from ..problem.result import Result
 from .protocol import Kind, ProbeSet
+
+if TYPE_CHECKING:
+    from ..plots.galleries import Gallery
 
 # The first kind that recognises an input gets it, so a special kind stands before the more general one.
 KINDS = ("analogue", "chip", "phase", "full", "readout", "counter")
@@ -16,13 +19,17 @@ KINDS = ("analogue", "chip", "phase", "full", "readout", "counter")
 
 def kind_of(probes: ProbeSet, outcomes: object) -> Kind[Any]:
     """Return the kind of detector that these probes and outcomes calibrate."""
-    return next(kind for kind in _kinds() if kind.recognises(probes, outcomes))
+    return next(kind for kind in map(_module, KINDS) if kind.recognises(probes, outcomes))
 
 
-def kind_of_result(result: Result) -> Kind[Any]:
-    """Return the kind of detector of an analysed result, which may have come from a file."""
-    return next(kind for kind in _kinds() if kind.owns(result))
+def galleries_of(result: Result) -> "list[Gallery]":
+    """Return the pictures of an analysed result, which may have come from a file.
+
+    Only now is the kind's `report.py` imported, since Matplotlib takes longer to import than most fits take to run.
+    """
+    name = next(name for name in KINDS if _module(name).owns(result))
+    return _module(f"{name}.report").galleries(result)
 
 
-def _kinds() -> Iterator[Kind[Any]]:
-    return (importlib.import_module(f".{name}", __name__) for name in KINDS)
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f".{name}", __name__)

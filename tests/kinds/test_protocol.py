@@ -44,11 +44,12 @@ def analyse(experiment, result, model):
 
 def owns(result):
     return result.analysis.kind == "dark"
+"""
+DARK_REPORT = """
+from qdt_core.plots.galleries import Gallery
 
 
 def galleries(result):
-    from qdt_core.plots.galleries import Gallery
-
     return [Gallery("In the dark", "No light was sent.", {})]
 """
 
@@ -57,7 +58,8 @@ def galleries(result):
 def test_each_kind_has_the_functions_of_the_protocol(name):
     kind = importlib.import_module(f"qdt_core.kinds.{name}")
     members = {name: each for name, each in vars(Kind).items() if not name.startswith("_")}
-    assert len(members) == 6
+    assert len(members) == 5
+    assert callable(importlib.import_module(f"qdt_core.kinds.{name}.report").galleries)
     for member, declared in members.items():
         inspect.signature(getattr(kind, member)).bind(*list(inspect.signature(declared).parameters)[1:])
 
@@ -80,9 +82,10 @@ def test_the_kind_of_some_probes(probes, name):
 def test_a_new_kind_takes_one_folder_and_one_line(tmp_path, monkeypatch, request):
     (tmp_path / "dark").mkdir()
     (tmp_path / "dark" / "__init__.py").write_text(DARK, "utf-8")
+    (tmp_path / "dark" / "report.py").write_text(DARK_REPORT, "utf-8")
     monkeypatch.setattr(kinds, "__path__", [*kinds.__path__, str(tmp_path)])
     monkeypatch.setattr(kinds, "KINDS", ("dark", *kinds.KINDS))
-    request.addfinalizer(lambda: sys.modules.pop("qdt_core.kinds.dark"))
+    request.addfinalizer(lambda: [sys.modules.pop(f"qdt_core.kinds.{name}") for name in ("dark", "dark.report")])
 
     qdt.save(qdt.fit([[990, 10], [2970, 30]], probes=np.ones((2, 1))), tmp_path / "result.npz")
     result = qdt.load(tmp_path / "result.npz")

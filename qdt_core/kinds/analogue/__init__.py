@@ -5,7 +5,7 @@ them. See "From voltages to a POVM" in the book.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from ...problem.analogue import Signals
 from ...problem.chip import PreparedStates
 from ...problem.penalties import Penalty
 from ...problem.probe_sets import DiagonalProbes
-from ...problem.result import Analysis, Result, quadratures_of
+from ...problem.result import Analysis, Result
 from ...support.checks import InputError
 from ...support.runtime import one_thread
 from .. import chip, counter
@@ -24,9 +24,6 @@ from ..protocol import Fit, Kind, ProbeSet
 from ..request import Request
 from . import homodyne, peaks, readout
 from .histograms import Counted
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 _DISCRETE_KINDS = cast(tuple[Kind[Any], ...], (chip, basis_states, counter))
 _REJECTED = 0.005  # A lower p-value rejects the model of a homodyne detector, as it does those of a counter.
@@ -134,13 +131,3 @@ def analyse(experiment: AnalogueExperiment, result: Result, model: str) -> Analy
 
 def owns(result: Result) -> bool:
     return result.discriminator is not None
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the clouds or the spectrum, and then the pictures of the POVM."""
-    from .report import gallery
-
-    kind: Any = (
-        counter if quadratures_of(result) is not None else next(each for each in _DISCRETE_KINDS if each.owns(result))
-    )
-    return [gallery(result), *kind.galleries(result)]

@@ -1,10 +1,13 @@
 """This module draws the analogue values for the report."""
 
+from dataclasses import replace
+
 from matplotlib.figure import Figure
 
 from ... import plots
 from ...plots.galleries import Gallery, png
 from ...problem.result import Result
+from .. import galleries_of
 
 _MOST_QUBITS = 8  # A page has room for the pictures of so many qubits.
 _PANEL_WIDTH, _PANEL_HEIGHT = 4, 3.6  # At this size in inches, a panel's letters can still be read on a phone.
@@ -15,7 +18,12 @@ _WORDS = {
 }
 
 
-def gallery(result: Result) -> Gallery:
+def galleries(result: Result) -> list[Gallery]:
+    """Return the pictures of the values, and then those of the kind that fitted their counts."""
+    return [_of_values(result), *galleries_of(replace(result, discriminator=None))]
+
+
+def _of_values(result: Result) -> Gallery:
     """Return the clouds or the histograms of each qubit, or those of the one detector."""
     rule = result.discriminator
     assert rule is not None

@@ -5,7 +5,7 @@ See "The model" in book/chips.md.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,6 @@ from ..request import Request
 from .analysis import analyse_chip
 from .links import QubitFit, Shots, chip_of, correlation_scores, covariances, fit_links
 from .misfit import misfit_of
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 _CONVERGED_NATS = 0.01  # The fit has converged once all the qubits together could gain less than this.
 _SAME_WEIGHT = 1e-7  # Rounding on another processor moves a weight by less, and one count in a million by more.
@@ -115,10 +112,3 @@ def analyse(experiment: ChipExperiment, result: Result, model: str) -> Analysis:
 
 def owns(result: Result) -> bool:
     return result.chip is not None
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the errors of the qubits, and their links."""
-    from .report import galleries
-
-    return galleries(result)

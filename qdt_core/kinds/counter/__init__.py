@@ -3,8 +3,6 @@
 This kind takes all diagonal probes that no other kind has claimed. See "Photon counters" in book/error_bars.md.
 """
 
-from typing import TYPE_CHECKING
-
 from ...problem.experiment import Experiment
 from ...problem.probe_sets import DiagonalProbes
 from ...problem.result import Analysis, Result
@@ -15,9 +13,6 @@ from .analysis import analyse_counter
 from .dead_time import with_dead_time
 from .fitting import best_solution, pose
 from .models import with_model
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 check = Experiment.of
 
@@ -41,10 +36,3 @@ def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
 
 def owns(result: Result) -> bool:
     return result.povm.ndim == 2
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the POVM against the photon number."""
-    from .report import galleries
-
-    return galleries(result)

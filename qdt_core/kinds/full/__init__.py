@@ -3,8 +3,6 @@
 It is not smoothed. See "Full POVMs" in book/solvers.md.
 """
 
-from typing import TYPE_CHECKING
-
 from ... import paper
 from ...methods import Auto
 from ...problem.experiment import Experiment, incompleteness
@@ -14,9 +12,6 @@ from ...solvers.full import plan
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
 from .analysis import analyse_full_povm
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 check = Experiment.of
 
@@ -44,10 +39,3 @@ def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
 
 def owns(result: Result) -> bool:
     return result.povm.ndim == 3
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the first elements as matrices, after the readout if they are of qubits."""
-    from .report import galleries
-
-    return galleries(result)

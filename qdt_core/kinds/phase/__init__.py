@@ -5,7 +5,6 @@ other full POVM.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ...methods import Auto, Recursive
 from ...problem.experiment import MOST_SCATTERED, Experiment
@@ -21,9 +20,6 @@ from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
 from .analysis import analyse_smooth_povm
 from .prior import maximise_evidence
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 _QUICK_STEP = 5e9  # With more operations in a Newton step, a fit without smoothing takes over five seconds.
 
@@ -80,10 +76,3 @@ def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
 
 def owns(result: Result) -> bool:
     return bool(result.settings.get("coherent"))
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the elements as matrices, and as Wigner functions."""
-    from .report import galleries
-
-    return galleries(result)

@@ -5,7 +5,6 @@ and its intervals have a closed form. Otherwise the solvers and the error bars o
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...inference.readout_figures import is_readout
 from ...methods import Auto
 from ...problem.experiment import Experiment
 from ...problem.probe_sets import DiagonalProbes
-from ...problem.result import Analysis, Result, is_of_qubits
+from ...problem.result import Analysis, Result, is_of_qubits, quadratures_of
 from ...support.checks import InputError
 from .. import counter
 from ..counter.fitting import best_solution, pose
@@ -21,9 +20,6 @@ from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
 from . import closed_form
 from .analysis import analyse_basis_states
-
-if TYPE_CHECKING:
-    from ...plots.galleries import Gallery
 
 _ROUNDING = 1e-9  # The same outcomes give the same matrix to within this, on any processor.
 _GUESSED = (
@@ -82,11 +78,5 @@ def _guess(experiment: Experiment, result: Result) -> tuple[str, ...]:
 
 
 def owns(result: Result) -> bool:
-    return is_of_qubits(result) or bool(result.settings.get("labels", {}).get("states"))
-
-
-def galleries(result: Result) -> "list[Gallery]":
-    """Return the assignment matrix, and for qubits their errors and pairs."""
-    from .report import galleries
-
-    return galleries(result)
+    has_named_states = bool(result.settings.get("labels", {}).get("states"))
+    return is_of_qubits(result) or (has_named_states and quadratures_of(result) is None)
