@@ -1,16 +1,15 @@
 """The report is one self-contained HTML page about a result. Its pictures come from the kind of detector."""
 
 import math
-import re
 from importlib import resources
 from typing import NamedTuple
 
 from ..kinds import galleries_of
-from ..kinds.counter.families import FAMILIES, PARAMETER_MEANINGS
+from ..kinds.counter.families import PARAMETER_MEANINGS
 from ..problem.pairs import PAIR_KINDS, calibrated_qubits, figure_name, listed_pairs, qubit_count
 from ..problem.penalties import Penalty
 from ..problem.result import Analysis, Result, fit_summary, merit_summary, pairs_of
-from ..problem.wording import figure_label, pair_label, verdict_words
+from ..problem.wording import figure_label, pair_label
 from ..support.atomic import PathLike, atomic_write
 from ..support.checks import InputError
 from ..support.version import VERSION
@@ -156,15 +155,9 @@ def _about_significance(result: Result) -> str:
 
 
 def _about_the_model(analysis: Analysis) -> str:
-    """Return the verdict on the physical models as sentences, with each model that it names explained."""
-    if not (verdict := verdict_words(analysis.model_verdict)):
+    """Return the verdict on the physical models as sentences."""
+    if not (verdict := analysis.model_verdict):
         return ""
-    # The verdict explains only the accepted model, in brackets. A rival or a rejected one gets the same here.
-    verdict = re.sub(
-        r"(^|nearest is |allow for )([a-z-]+)(?: \([^)]*\))?",
-        lambda named: f"{named[1]}“{named[2]}” ({FAMILIES[named[2]].meaning})" if named[2] in FAMILIES else named[0],
-        verdict,
-    )
     if analysis.model:
         return f"The simplest standard model of a detector that the data do not reject is {verdict}."
     return f"Of the standard models of a detector, {verdict}. Nothing else on this page rests on a model."

@@ -37,7 +37,7 @@ def timed_fit(kind: Kind[E], experiment: E, request: Request, began: float) -> F
 def analysis_of(kind: Kind[E], experiment: E, result: Result, model: str, scale_sigma: float) -> Analysis:
     """Return the kind's analysis, widened by the probes' common error, and with a warning if the fit fell short."""
     analysis = kind.analyse(experiment, result, model)
-    if model not in ("auto", "none") and not analysis.model_verdict:
+    if model not in ("auto", "none") and analysis.kind != "photons":
         raise InputError(f"The model {model!r} cannot be fitted: this is no photon counter.")
     analysis = with_common_error(analysis, scale_sigma)
     return analysis if result.converged else replace(analysis, warnings=(unconverged(result), *analysis.warnings))

@@ -11,7 +11,7 @@ from ..support.words import counted
 from .analogue import Discriminator
 from .chip import Chip
 from .pairs import PAIR_KINDS, Pairs, calibrated_qubits, figure_name, judge_pairs, qubit_count
-from .wording import figure_text, objective_words, pair_label, smoothing_words, solver_words, verdict_words
+from .wording import figure_text, objective_words, pair_label, smoothing_words, solver_words
 
 _NOT_DETERMINED = 0.9  # An interval this wide covers nearly all that a probability can be. A larger figure scales it.
 _MOST_SPANS = 6  # A line has room for so many ranges.
@@ -196,7 +196,7 @@ def summary(result: Result) -> list[tuple[str, str]]:
         lines += [(name, figure_text(name, text)) for name, text in merit_summary(result).items()]
         if analysis.model_verdict:
             caveat = "; the figures below rest on this model" if analysis.model and analysis.model.figures else ""
-            lines.append(("model", verdict_words(analysis.model_verdict) + caveat))
+            lines.append(("model", analysis.model_verdict + caveat))
         if analysis.model:
             figures = analysis.model.figures.items()
             lines += [(f"  {name}", figure_text(name, figure, is_of_model=True)) for name, figure in figures]

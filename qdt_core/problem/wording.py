@@ -77,12 +77,3 @@ def solver_words(solver: str) -> str:
     for code, words in _SOLVER_WORDS.items():
         solver = solver.replace(code, words)
     return re.sub(r"(\d+) splines", r"a spline of \1 knots", solver)
-
-
-def verdict_words(verdict: str) -> str:
-    """Return the verdict on the physical models, with the second number of a χ² named.
-
-    >>> verdict_words("tes is rejected, with χ² 310 on 76")
-    'tes is rejected, with χ² = 310 for 76 degrees of freedom'
-    """
-    return re.sub(r"χ² (\S+) on (\d+)", r"χ² = \1 for \2 degrees of freedom", verdict)

@@ -111,7 +111,7 @@ def test_a_counter_keeps_its_codes_but_shows_words(tmp_path):
     for text in (repr(result).replace("dark_counts", ""), page := text_of(result, tmp_path)):
         assert not re.search(CODES, text)
         assert re.search(r"logarithm of the photon number, after a loss of 3[78]\S* % is factored out", text)
-    assert "“multiplexed” (equal bins)" in page and "Mean number of background events" in page
+    assert "multiplexed (equal bins)" in page and "Mean number of background events" in page
 
 
 @pytest.mark.parametrize("path", OLD_RESULTS, ids=lambda path: path.stem)
@@ -128,7 +128,7 @@ def test_every_penalty_and_every_parameter_of_a_model_has_its_words():
 
 def test_a_rejected_model_is_explained(tmp_path):
     text = text_of(qdt.fit(EXAMPLE, model="tes"), tmp_path)
-    assert re.search(r"“tes” \(misassignment between .*?\) is rejected, with χ² = \d+ for \d+ degrees of freedom", text)
+    assert re.search(r"tes is rejected, with χ² = \d+ for \d+ degrees of freedom; it stands for misassignment", text)
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,8 @@ def _figures(amplitudes: Array, histograms: Array, voltages: Array) -> tuple[dic
     # Noise in the probes adds to the spread of the bright ones, and then only the weakest show that of the vacuum.
     variances, is_used = scatter / np.maximum(shots - 1, 1), shots > 1
     statistic = ((shots - 1) / 2 * (variances * (shots - 1).sum() / scatter.sum() - 1) ** 2).sum()
-    if is_overdispersed(statistic / max(is_used.sum() - 1, 1), special.chdtrc(max(is_used.sum() - 1, 1), statistic)):
+    terms = max(is_used.sum() - 1, 1)
+    if spreads_differ := is_overdispersed(statistic / terms, special.chdtrc(terms, statistic)):
         is_used &= np.abs(amplitudes) < np.abs(amplitudes).min() + _LEAST_SPAN * np.abs(amplitudes).max()
         excess = np.sqrt(variances.max() / variances[is_used].mean()) - 1
         notes.append(
@@ -109,7 +110,7 @@ def _figures(amplitudes: Array, histograms: Array, voltages: Array) -> tuple[dic
     freedom = (shots - 1)[is_used].sum()
     variance = scatter[is_used].sum() / freedom - np.diff(voltages)[0] ** 2 / 12  # This is Sheppard's correction.
 
-    roots = np.sqrt(shots / (variances if notes[len(axes) == 1 :] else variance))
+    roots = np.sqrt(shots / (variances if spreads_differ else variance))
     design = np.column_stack([np.column_stack([amplitudes.real, amplitudes.imag]) @ axes.T, np.ones(len(shots))])
     covariance = np.linalg.inv((design.T * roots**2) @ design)
     fitted, left = covariance @ (design.T @ (roots**2 * means)), len(shots) - design.shape[1]

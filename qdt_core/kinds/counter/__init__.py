@@ -5,16 +5,14 @@ This kind takes all diagonal probes that no other kind has claimed. See "Photon 
 
 from ...problem.experiment import Experiment
 from ...problem.probe_sets import DiagonalProbes
-from ...problem.result import Analysis, Result
+from ...problem.result import Result
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
 from . import probe_means
 from .analysis import analyse_counter
-from .dead_time import with_dead_time
 from .fitting import best_solution, pose
-from .models import with_model
 
-check = Experiment.of
+check, analyse = Experiment.of, analyse_counter
 
 
 def recognises(probes: ProbeSet, outcomes: object) -> bool:
@@ -28,10 +26,6 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
         return fit_of(experiment, request, problem.loss, best_solution(experiment, problem, request))
     fitted, solution = probe_means.fit_with_means(experiment, problem, request)
     return fit_of(fitted, request, problem.loss, solution)
-
-
-def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
-    return with_dead_time(with_model(analyse_counter(experiment, result), experiment, model), experiment)
 
 
 def owns(result: Result) -> bool:

@@ -18,11 +18,10 @@ OSCILLATES = (
 )
 
 
-def open_rows(experiment: Experiment, rows: Array, undetermined: Array, is_rough: bool) -> tuple[str, ...]:
+def open_rows(experiment: Experiment, rows: Array, undetermined: Array) -> tuple[str, ...]:
     """Return a warning that suggests more probes, if some of the `rows` among the probes are `undetermined`.
 
-    Rows past the probes are always undetermined and only limit the valid range, so they raise no warning. If the
-    response `is_rough`, a further warning says that this is why the intervals are wide.
+    Rows past the probes are always undetermined and only limit the valid range, so they raise no warning.
     """
     probes = experiment.diagonal_probes
     means = probes.matrix @ np.arange(probes.dim) if probes.means is None else probes.means
@@ -38,11 +37,8 @@ def open_rows(experiment: Experiment, rows: Array, undetermined: Array, is_rough
     if new:
         places = np.unique(np.linspace(0, len(new) - 1, _MOST_SUGGESTED).astype(int))
         remedy = f"Add probes with means near {', '.join(f'{new[place]:g}' for place in places)}, or take more shots."
-    text = (
-        f"The probes do not determine the POVM at photon numbers {spans(rows, gaps)}, so values there rest on the "
-        f"smoothing. {remedy}"
-    )
-    return (text, OSCILLATES) if is_rough else (text,)
+    finding = f"The probes do not determine the POVM at photon numbers {spans(rows, gaps)}"
+    return (f"{finding}, so values there rest on the smoothing. {remedy}",)
 
 
 def excess_counts(experiment: Experiment) -> tuple[str, ...]:

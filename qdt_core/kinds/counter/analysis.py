@@ -15,8 +15,10 @@ from ...solvers.diagonal.windows import Windows
 from ...support.runtime import one_thread
 from . import advice
 from .bands import counter_bands
+from .dead_time import with_dead_time
 from .loss_bound import after_loss
 from .merit import counts_per_photon
+from .models import with_model
 from .noise import as_counts
 from .posterior import Posterior
 from .probe_means import means_used
@@ -24,7 +26,8 @@ from .probe_means import means_used
 _LEVERAGE_DRAWS = 40  # So many draws count the parameters to within about one.
 
 
-def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
+def analyse_counter(experiment: Experiment, result: Result, model: str) -> Analysis:
+    """Return the analysis of a diagonal POVM, M×N, with the physical `model` tried on it."""
     probes, data, povm = experiment.diagonal_probes, experiment.data, result.povm
     predicted, penalty = probes.probabilities(povm), Penalty.named(result.penalty)
     factoring = penalty.factoring
@@ -36,10 +39,12 @@ def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
         return Analysis(kind="general", figures={}, warnings=(text,), observed=data.frequencies, predicted=predicted)
     if (means := experiment.stated_means) is not None and (gain := counts_per_photon(means, data, experiment.sigma)):
         bands.figures["counts_per_photon"] = gain
+    open_rows = advice.open_rows(experiment, bands.rows, bands.undetermined)
+    oscillates = bands.is_rough and bool(open_rows)  # It is mentioned only as the reason for wide intervals.
     analysis = Analysis(
         kind="photons",
         figures=bands.figures,
-        warnings=advice.open_rows(experiment, bands.rows, bands.undetermined, bands.is_rough),
+        warnings=open_rows + (advice.OSCILLATES,) * oscillates,
         lower=bands.lower,
         upper=bands.upper,
         rows=bands.rows,
@@ -57,7 +62,8 @@ def analyse_counter(experiment: Experiment, result: Result) -> Analysis:
     excess = advice.excess_counts(experiment) if analysis.kind == "photons" else ()
     # That advice is about errors in the probes' means, which prepared states do not have.
     untested = () if analysis.kind == "qubits" or probes.kind == "fock" else advice.untested(experiment, analysis)
-    return replace(analysis, warnings=(*analysis.warnings, *excess, *untested))
+    analysis = replace(analysis, warnings=(*analysis.warnings, *excess, *untested))
+    return with_dead_time(with_model(analysis, experiment, model), experiment, oscillates)
 
 
 def _parameters(problem: DiagonalProblem) -> float:

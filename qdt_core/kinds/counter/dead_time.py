@@ -95,10 +95,11 @@ class _Finding(NamedTuple):
     is_sure: bool
 
 
-def with_dead_time(analysis: Analysis, experiment: Experiment) -> Analysis:
+def with_dead_time(analysis: Analysis, experiment: Experiment, oscillates: bool) -> Analysis:
     """Return the analysis with a warning, and without a model, if a click detector's curve shows dead time.
 
     The intervals of the efficiency and the dark counts then also cover those of the detector when it is ready.
+    `oscillates` says that the analysis has warned of a response that oscillates.
     """
     means, data = experiment.stated_means, experiment.data
     is_click = analysis.kind == "photons" and data.frequencies.shape[1] == 2 and data.frequencies[:, 1].any()
@@ -114,7 +115,7 @@ def with_dead_time(analysis: Analysis, experiment: Experiment) -> Analysis:
         figures[name] = Estimate(figures[name].value, max(min(lows), 0.0), min(max(highs), 1.0))
     # The other warnings are about the misfit, or about rows that it leaves open, and put that down to the probes.
     others = (UNTESTED,) * (data.shots is None) if found.explains_all else analysis.warnings
-    if found.explains_all and not found.is_sure and OSCILLATES in analysis.warnings:  # Parity bends the curve so, too.
+    if found.explains_all and not found.is_sure and oscillates:  # Parity bends the curve so, too.
         others += (OSCILLATES,)
     verdict = analysis.model_verdict and "none is accepted, since dead time explains the clicks better"
     return replace(analysis, figures=figures, warnings=(_warning(found), *others), model=None, model_verdict=verdict)

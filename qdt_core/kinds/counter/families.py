@@ -64,6 +64,11 @@ class Family:
     darks_are_absorbed: bool = True
     to_poisson: Callable[..., Array] | None = None
 
+    @property
+    def title(self) -> str:
+        """This is the name with its meaning, as a verdict gives it."""
+        return f"{self.name} ({self.meaning})"
+
     def parameters(self, outcomes: int) -> tuple[Parameter, ...]:
         """Return all the parameters, with the range of the bin share set for this number of outcomes."""
         widest = _BIN_SHARE._replace(high=1 / (outcomes - 1), start=1 / (4 * outcomes))

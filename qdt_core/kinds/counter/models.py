@@ -48,10 +48,11 @@ def with_model(analysis: Analysis, experiment: Experiment, choice: str) -> Analy
         if (best := _simplest(p_values)) is None:
             return replace(analysis, model_verdict=_why_none(p_values, choice))
         passed = [fit for fit in fits if p_values[fit] >= REJECTED]
-        verdict = f"{best.family.name} ({best.family.meaning}), p = {p_values[best]:.2g}"
+        verdict = f"{best.family.title}, p = {p_values[best]:.2g}"
         if rivals := [other for other in passed if other is not best and _is_rival(other, best)]:
             more = f" and {len(rivals) - 1} more" if len(rivals) > 1 else ""
-            verdict += f", with intervals that also allow for {min(rivals, key=lambda fit: fit.cost).family.name}{more}"
+            likeliest = min(rivals, key=lambda fit: fit.cost).family
+            verdict += f", with intervals that also allow for {likeliest.title}{more}"
         figures = _joint_figures(best, rivals)
         model = Model(name=best.family.name, figures=figures, povm=best.povm(), p_value=p_values[best])
     return replace(analysis, model=model, model_verdict=verdict)
@@ -184,7 +185,7 @@ def _why_none(p_values: dict[ModelFit, float], choice: str) -> str:
     if not tested:
         return "none could be tested on so few data"
     nearest = min(tested, key=lambda fit: fit.cost)
-    statistic, freedom = nearest.goodness()
+    misfit = "χ² = {:.0f} for {:.0f} degrees of freedom".format(*nearest.goodness())
     if choice != "auto":
-        return f"{nearest.family.name} is rejected, with χ² {statistic:.0f} on {freedom:.0f}"
-    return f"all are rejected; the nearest is {nearest.family.name}, with χ² {statistic:.0f} on {freedom:.0f}"
+        return f"{choice} is rejected, with {misfit}; it stands for {nearest.family.meaning}"
+    return f"all are rejected; the nearest is {nearest.family.title}, with {misfit}"
