@@ -82,6 +82,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "plots":  # Matplotlib takes longer to import than most fits take to run
+    if name == "plots":  # Matplotlib takes longer to import than most fits take to run.
         return importlib.import_module(".plots", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

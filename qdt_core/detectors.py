@@ -211,9 +211,8 @@ def tes(
     """
     dim, outcomes = _shape(dim, outcomes)
     noise = check_number(misassignment, "misassignment", 0, _NEARLY_SURE / 2), check_number(broadening, "broadening")
-    return _after_loss(
-        dim, responses.blurred(_depth(dim, dark_counts, np.inf), outcomes, *noise), efficiency, dark_counts
-    )
+    response = responses.blurred(_depth(dim, dark_counts, np.inf), outcomes, *noise)
+    return _after_loss(dim, response, efficiency, dark_counts)
 
 
 def threshold(

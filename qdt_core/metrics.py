@@ -138,13 +138,7 @@ def off_diagonality(povm: ArrayLike) -> Array:
 
 
 def gap(
-    probes: Any,
-    outcomes: Any,
-    povm: ArrayLike,
-    *,
-    loss: str = "auto",
-    smoothing: float = 0,
-    penalty: str = "first",
+    probes: Any, outcomes: Any, povm: ArrayLike, *, loss: str = "auto", smoothing: float = 0, penalty: str = "first"
 ) -> float:
     """Return an upper bound on the objective less its optimum, for any physical `povm`, however it was found.
 

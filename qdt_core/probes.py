@@ -80,6 +80,7 @@ def dimension_for(means: ArrayLike, *, kind: str = "coherent", tail: float = _TA
 
 
 def _means(means: ArrayLike) -> Array:
+    """Return the checked mean photon numbers."""
     return check_nonnegative(check_array(means, "means", "D"), "means")
 
 
@@ -172,14 +173,10 @@ def chip_states(qubits: int, count: int = 200, *, seed: int = 0) -> list[str]:
     >>> sorted(qdt.probes.chip_states(2))
     ['00', '01', '10', '11']
     """
-    qubits, count = (
-        check_integer(qubits, "qubits", 1, MAX_CHIP_QUBITS),
-        check_integer(count, "The count of circuits", 2, _MOST_CIRCUITS),
-    )
+    qubits = check_integer(qubits, "qubits", 1, MAX_CHIP_QUBITS)
+    count = check_integer(count, "The count of circuits", 2, _MOST_CIRCUITS)
     if count % 2:
-        raise InputError(
-            f"The count of circuits must be even, for each qubit to hold each bit equally often, not {count}."
-        )
+        raise InputError(f"The count of circuits must be even, for each qubit to hold both bits alike, not {count}.")
     random, half = np.random.default_rng(check_integer(seed, "seed", 0)), np.zeros((1, qubits), bool)
     while len(half) < min(count // 2, 2 ** (qubits - 1)):
         more = random.random((count, qubits)) < 1 / 2

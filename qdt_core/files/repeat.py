@@ -1,4 +1,4 @@
-"""The command, and the Python, that repeat a fit. Both leave out the options that were at their defaults."""
+"""This module writes the command and the Python that repeat a fit. Both leave out options at their defaults."""
 
 import dataclasses
 import shlex
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import methods
+from ..kinds.request import METHODS
 from ..problem.result import Result
 from .options import flag
 
@@ -38,26 +38,23 @@ def python_call(result: Result) -> str:
     if source:
         return f"result = qdt.fit({repr(source['name']) if source['name'] else 'data'}{keywords})"
     scale = f", scale_sigma={result.analysis.scale_sigma}" if result.analysis and result.analysis.scale_sigma else ""
-    return (
-        f"result = qdt.reconstruct(probes, outcomes{keywords})\nresult = qdt.analyse(probes, outcomes, result{scale})"
-    )
+    first = f"result = qdt.reconstruct(probes, outcomes{keywords})"
+    return f"{first}\nresult = qdt.analyse(probes, outcomes, result{scale})"
 
 
 def _options(result: Result) -> dict[str, Any]:
     """Return the options that the user gave, by their names in Python."""
     source = result.settings.get("file") or {}
-    options = {
-        name: result.settings.get(name) for name in ("kind", "method", "loss", "smoothing", "penalty", "probe_sigma")
-    }
-    options |= {
-        name: source[name] for name in ("probes", "dim", "probe_sigma", "scale_sigma", "model") if name in source
-    }
+    of_the_fit = "kind", "method", "loss", "smoothing", "penalty", "probe_sigma"
+    of_the_file = "probes", "dim", "probe_sigma", "scale_sigma", "model"
+    options = {name: result.settings.get(name) for name in of_the_fit}
+    options |= {name: source[name] for name in of_the_file if name in source}
     return {name: value for name, value in options.items() if value not in (None, "auto")} | source.get("options", {})
 
 
 def _method_settings(result: Result) -> dict[str, Any]:
     """Return the settings of the method that differ from its defaults. A result keeps tuples as lists."""
-    defaults = dataclasses.asdict(getattr(methods, result.method.capitalize())())
+    defaults = dataclasses.asdict(METHODS[result.method]())
     stated = result.settings.get("options", {})
     return {name: value for name, value in stated.items() if value != np.asarray(defaults.get(name)).tolist()}
 

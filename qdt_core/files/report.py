@@ -1,6 +1,7 @@
 """The report is one self-contained HTML page about a result. Its pictures come from the kind of detector."""
 
 import math
+from collections.abc import Sequence
 from importlib import resources
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ _OF_READOUTS = {
 
 
 class Row(NamedTuple):
-    """A line of a table, with a note in small print that says what it means."""
+    """This is a line of a table, with a note in small print that says what it means."""
 
     label: str
     text: str
@@ -54,11 +55,11 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A table that folds away under its title. Each row has a cell for each heading."""
+    """This table folds away under its title. Each row has a cell for each heading."""
 
     title: str
     headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[object, ...]]
     is_open: bool
 
 
@@ -87,7 +88,8 @@ def report(result: Result, path: PathLike) -> None:
         raise InputError("A report needs an analysed result: use qdt.fit, or qdt.analyse.")
     meanings = _OF_ANALOGUE_VALUES | (_OF_COUNTERS if analysis.kind == "photons" else _OF_READOUTS)
     meanings.setdefault("efficiency", "Share of the light that is measured, with electronic noise counted as loss.")
-    misread = {f"error_{level}": f"{level} misread" for level in range(3) if "error_2[" in "".join(analysis.figures)}
+    has_levels = any(name.startswith("error_2[") for name in analysis.figures)
+    misread = {f"error_{level}": f"{level} misread" for level in range(3) if has_levels}
     meanings |= dict.fromkeys(misread, "Chance that this level is read as any other.")
     parameters = analysis.model.figures if analysis.model else {}
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
@@ -121,9 +123,7 @@ def _qubit_tables(result: Result) -> list[Table]:
     figures = result.analysis.figures
     if len(qubits := calibrated_qubits(figures)) < 2:
         return []
-    errors: list[tuple[str, ...]] = [
-        (str(qubit), str(figures[f"error_0[{qubit}]"]), str(figures[f"error_1[{qubit}]"])) for qubit in qubits
-    ]
+    errors = [(qubit, figures[f"error_0[{qubit}]"], figures[f"error_1[{qubit}]"]) for qubit in qubits]
     headings = ("qubit", figure_label("error_0"), figure_label("error_1"))
     tables = [Table("The errors of each qubit", headings, errors, len(qubits) <= _MOST_OPEN_ROWS)]
     for kind in PAIR_KINDS:
@@ -131,10 +131,7 @@ def _qubit_tables(result: Result) -> list[Table]:
         others = [pair for pair in listed_pairs(figures, kind) if pair not in significant and set(pair) <= set(qubits)]
         groups = ("significant", significant), ("not tested" if why_untested else "not significant", others)
         for verdict, pairs in groups:
-            rows: list[tuple[str, ...]] = [
-                (pair_label(kind, pair), str(figures[figure_name(kind, pair)])) for pair in pairs
-            ]
-            if rows:
+            if rows := [(pair_label(kind, pair), figures[figure_name(kind, pair)]) for pair in pairs]:
                 is_open = pairs is significant and len(rows) <= _MOST_OPEN_ROWS
                 tables.append(Table(f"{kind.capitalize()} that is {verdict} ({len(rows)})", (), rows, is_open))
     return tables

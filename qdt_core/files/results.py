@@ -72,9 +72,7 @@ def load(path: PathLike) -> Result:
     """
     with naming(Path(path)), parsing("result"):
         if Path(path).suffix.lower() in _COUNTS and Path(path).is_file() and not zipfile.is_zipfile(path):
-            raise InputError(
-                "This is not a readable result file. `qdt fit FILE -o RESULT.npz` makes one from a calibration."
-            )
+            raise InputError("This is not a readable result file. `qdt fit FILE -o RESULT.npz` makes one.")
         arrays = read_npz(Path(path))
         if "format_version" not in arrays:
             raise InputError("This is not a result file of qdt_core: it has no format version.")
@@ -90,9 +88,8 @@ def load(path: PathLike) -> Result:
             if _MODEL_PREFIX + "name" in arrays:
                 fields["model"] = Model(**_unflatten(arrays, Model, _MODEL_PREFIX))
             analysis = Analysis(**fields)
-        parts = {
-            name: part(**found) for name, part in _PARTS.items() if (found := _unflatten(arrays, part, f"{name}_"))
-        }
+        stored = {name: _unflatten(arrays, part, f"{name}_") for name, part in _PARTS.items()}
+        parts = {name: _PARTS[name](**found) for name, found in stored.items() if found}
         return Result(**_unflatten(arrays, Result, ""), analysis=analysis, **parts)
 
 

@@ -22,9 +22,8 @@ def checked(scale_sigma: float | str | None) -> float:
         share = float(str(scale_sigma or 0).removesuffix("%")) / (100 if is_percent else 1)
         return check_number(share, "scale_sigma", 0, _LARGEST)
     except ValueError:
-        raise InputError(
-            f'scale_sigma must be a share up to {_LARGEST:g}, such as 0.03 or "3%", not {scale_sigma!r}.'
-        ) from None
+        wanted = f'a share up to {_LARGEST:g}, such as 0.03 or "3%"'
+        raise InputError(f"scale_sigma must be {wanted}, not {scale_sigma!r}.") from None
 
 
 def with_common_error(analysis: Analysis, sigma: float) -> Analysis:
@@ -35,9 +34,8 @@ def with_common_error(analysis: Analysis, sigma: float) -> Analysis:
         raise InputError("scale_sigma widens the efficiency of a photon counter, but this fit has none.")
 
     def all_widened(figures: dict[str, Estimate]) -> dict[str, Estimate]:
-        return figures | {
-            name: widened(figures[name], sigma, most) for name, most in _PER_PHOTON.items() if name in figures
-        }
+        present = (name for name in _PER_PHOTON if name in figures)
+        return figures | {name: widened(figures[name], sigma, _PER_PHOTON[name]) for name in present}
 
     model = analysis.model and replace(analysis.model, figures=all_widened(analysis.model.figures))
     return replace(analysis, figures=all_widened(analysis.figures), model=model, scale_sigma=sigma)

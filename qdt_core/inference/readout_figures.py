@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from ..problem.chip import every_string
 from ..problem.pairs import calibrated_qubits
 from ..problem.probe_sets import Labels
 from ..problem.result import Estimate, spans
@@ -55,14 +56,13 @@ def unusable_qubits(figures: dict[str, Estimate], qubits: int) -> list[str]:
         "blind, and read alike whatever was prepared": is_blind & ~is_dead & ~is_unknown,
         "mostly read as the opposite of what was prepared": ~is_blind & (values.sum(axis=0) > 1),
     }
-    uncalibrated = [
-        f"These qubits are not calibrated: {spans(np.arange(qubits), is_unknown)}. The others are unaffected."
-    ]
-    return uncalibrated * bool(is_unknown.any()) + [
+    texts = [
         f"These qubits are {kind}: {listed(np.flatnonzero(marked))}. Leave them out, or calibrate them anew."
         for kind, marked in kinds.items()
         if marked.any()
     ]
+    unknown = spans(np.arange(qubits), is_unknown)
+    return [f"These qubits are not calibrated: {unknown}. The others are unaffected.", *texts] if unknown else texts
 
 
 def are_blind(rates: Array) -> Array:
@@ -110,7 +110,7 @@ class _Readout:
 
     def __init__(self, matrix: Array, shots: Array | None) -> None:
         self.states = len(matrix)
-        self.bits = ((np.arange(self.states)[:, None] >> np.arange(self.states.bit_length() - 1)) & 1).astype(float)
+        self.bits = every_string(self.states.bit_length() - 1).astype(float)
         self.per_shot = np.full(self.states, np.nan) if shots is None else 1 / shots
         self.ones = (matrix @ self.bits).clip(0, 1)
         self.wrong = np.where(self.bits, 1 - self.ones, self.ones)

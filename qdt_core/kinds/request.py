@@ -3,24 +3,18 @@
 import dataclasses
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..methods import Adam, Auto, Cvxpy, Method, Recursive, Stiefel
+from ..methods import Adam, Method, Recursive
 from ..problem.losses import LOSSES
 from ..problem.penalties import DIAGONALS, Penalty
 from ..problem.probe_sets import Labels
 from ..support.checks import InputError, check_choice, check_number
 
-METHODS: dict[str, type[Method]] = {
-    "auto": Auto,
-    "adam": Adam,
-    "cvxpy": Cvxpy,
-    "stiefel": Stiefel,
-    "recursive": Recursive,
-}
+METHODS: dict[str, type[Method]] = {each.__name__.lower(): each for each in get_args(Method)}
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,7 @@ class _Shard:
         self.dtype = self.product_dtype = _dtype(method)
         is_sparse = sparse.issparse(problem.matrix)
         if is_sparse and not devices.multiplies_sparse(device, self.dtype):
-            raise InputError(
-                f'The device {method.device!r} cannot multiply a sparse F. Use device="cpu", or a dense F.'
-            )
+            raise InputError(f'The device {method.device!r} cannot multiply a sparse F. Use "cpu", or a dense F.')
         if method.precision == "mixed" and (not is_sparse or devices.multiplies_sparse(device, torch.bfloat16)):
             self.product_dtype = torch.bfloat16
         matrix = problem.matrix[rank::size] if size > 1 else problem.matrix

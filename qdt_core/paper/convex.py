@@ -84,9 +84,7 @@ def _choose_solver(problem: Problem, method: Cvxpy) -> tuple[str, tuple[str, ...
     if (fault := mosek_fault()) is None:
         return "MOSEK", ()
     if named:
-        raise InputError(
-            f"MOSEK cannot be used: {fault.reason}. It needs a licence; or leave the solver unset to use {free}."
-        )
+        raise InputError(f"MOSEK cannot be used: {fault.reason}. Get a licence, or leave the solver unset for {free}.")
     return free, (f"{free} ran in place of MOSEK, which cannot be used: {fault.reason}.",) if fault.was_set_up else ()
 
 

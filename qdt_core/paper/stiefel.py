@@ -46,10 +46,7 @@ def _ranks(method: Stiefel, dim: int, outcomes: int) -> Array:
         raise InputError(f"rank must be one number, or one for each of the {outcomes} outcomes.")
     ranks = np.broadcast_to([check_integer(rank, "rank", 1, dim) for rank in given], outcomes)
     if ranks.sum() < dim:
-        raise InputError(
-            f"The ranks sum to {ranks.sum()}, less than M = {dim}. The elements must sum to the identity, "
-            "whose rank is M."
-        )
+        raise InputError(f"The ranks sum to {ranks.sum()}, less than M = {dim}, so no such elements sum to I.")
     return ranks
 
 

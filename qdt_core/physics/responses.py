@@ -110,7 +110,7 @@ def bin_crosstalk(outcomes: int, share: float, chance: float) -> Array:
     return total
 
 
-def avalanches(depth: int, outcomes: int, crosstalk: float, afterpulsing: float, branching: bool = False) -> Array:
+def avalanches(depth: int, outcomes: int, crosstalk: float, afterpulsing: float = 0, branching: bool = False) -> Array:
     """Return the response if each photon sets off a cluster of avalanches, of several with the chance `crosstalk`.
 
     In a chain, each avalanche sets off at most one more, so the size is geometric. With `branching`, it sets off a

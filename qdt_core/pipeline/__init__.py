@@ -1,1 +1,1 @@
-"""The public functions that run from input to result, each as a short list of steps."""
+"""These public functions run from input to result, each as a short list of steps."""

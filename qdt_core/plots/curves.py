@@ -42,9 +42,8 @@ def _photon_axis(axes: Axes, label: str, top: float, outcomes: float) -> None:
     if top > 500 and np.isfinite(outcomes):
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     elif top > 4 * outcomes:
-        axes.set_xscale(
-            "function", functions=(lambda k: np.sign(k) * np.abs(k) ** 0.5, lambda root: root * np.abs(root))
-        )
+        root_and_square = (lambda k: np.sign(k) * np.abs(k) ** 0.5, lambda root: root * np.abs(root))
+        axes.set_xscale("function", functions=root_and_square)
         axes.set_xticks([tick for tick in (0, 1, 5, 10, 20, 50, 100, 200, 500) if tick <= top])
     axes.set(xlabel=label, xlim=(0, max(top, 1e-9)))
 
@@ -178,13 +177,9 @@ def residuals(result: Result, *, figure: Figure | None = None) -> Figure:
     figure = canvas(figure, 8, 3)
     axes, side = figure.subplots(1, 2, width_ratios=(4, 1), sharey=True)
     probe, outcome = (index[:: max(1, shown.sum() // 20_000)] for index in np.nonzero(shown))
-    axes.scatter(
-        positions[probe],
-        values[probe, outcome],
-        s=6 if len(probe) > _FEW_POINTS else 24,
-        clip_on=False,  # The first and the last probe lie on the frame.
-        c=_outcome_colours(figure, side, shown.shape[1], result)[outcome],
-    )
+    size, colours = 6 if len(probe) > _FEW_POINTS else 24, _outcome_colours(figure, side, shown.shape[1], result)
+    # The points are not clipped, since the first and the last probe lie on the frame.
+    axes.scatter(positions[probe], values[probe, outcome], s=size, c=colours[outcome], clip_on=False)
     axes.axhline(0, color="0.3", linewidth=0.8)
     _photon_axis(axes, label, positions.max(), np.inf if result.means is None else shown.shape[1])
     axes.set(ylabel="residual" if shots is None else "residual / shot noise")

@@ -18,9 +18,8 @@ def _chosen(source: object, outcomes: Sequence[int] | None) -> tuple[list[int], 
     """Return the outcomes to draw, and their elements as M×M matrices."""
     elements = as_povm(source)
     count = outcome_count(elements)
-    chosen = [
-        check_integer(n, "each outcome", 0, count - 1) for n in (range(min(count, 4)) if outcomes is None else outcomes)
-    ]
+    wanted = range(min(count, 4)) if outcomes is None else outcomes
+    chosen = [check_integer(each, "each outcome", 0, count - 1) for each in wanted]
     return chosen, elements[chosen] if elements.ndim == 3 else np.array([np.diag(elements[:, n]) for n in chosen])
 
 
@@ -70,11 +69,7 @@ def matrices(source: Result | Any, *, outcomes: Sequence[int] | None = None, fig
 
 
 def wigner(
-    source: Result | Any,
-    *,
-    outcomes: Sequence[int] | None = None,
-    extent: float = 3,
-    figure: Figure | None = None,
+    source: Result | Any, *, outcomes: Sequence[int] | None = None, extent: float = 3, figure: Figure | None = None
 ) -> Figure:
     """Draw the Wigner functions of the elements of some `outcomes`, which by default are the first four.
 

@@ -11,13 +11,13 @@ from .. import plots
 from ..problem.povm import outcome_count
 from ..problem.result import Result
 
-# In inches. A picture that is any wider has letters too small to read on a phone.
+# A picture that is wider than so many inches has letters too small to read on a phone.
 _WIDTH = 5.8
 _DOTS_PER_INCH = 200
 
 
 class Gallery(NamedTuple):
-    """A section of the page. `pictures` holds PNG files in base 64, each by the words that describe it."""
+    """This is a section of the page. `pictures` holds PNG files in base 64, each by the words that describe it."""
 
     title: str
     caption: str
@@ -40,6 +40,7 @@ def in_rows(count: int, in_a_row: int) -> dict[str, list[int]]:
 
 
 def which_elements(shown: int, outcomes: int) -> str:
+    """Return the words for how many of the outcomes are drawn."""
     return "each outcome" if shown == outcomes else f"the first {shown} of the {outcomes} outcomes"
 
 

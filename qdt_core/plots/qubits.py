@@ -1,4 +1,4 @@
-"""Plots of a readout: its assignment matrix, the errors of its qubits, and the pairs that are significant."""
+"""These plots show a readout's assignment matrix, the errors of its qubits, and the pairs that are significant."""
 
 from collections.abc import Callable
 from functools import partial

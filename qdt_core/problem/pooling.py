@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ..support.checks import Array, Matrix
 from .losses import Likelihood
 from .observations import Observations
 from .problems import DiagonalProblem
@@ -30,9 +31,14 @@ def pooled(problem: DiagonalProblem) -> DiagonalProblem:
     centres = problem.matrix @ columns
     places = _GROUPS_PER_COLUMN * centres + _GROUPS_PER_E_FOLD * np.log(centres + _VACUUM)
     groups = np.unique(np.floor(places), return_inverse=True)[1]
-    shots = np.bincount(groups, loss.shots)
-    if len(shots) > _WORTH_IT * len(groups):
+    if groups.max() + 1 > _WORTH_IT * len(groups):
         return problem
-    mixing = sparse.csr_array((loss.shots / shots[groups], (groups, np.arange(len(groups)))))
-    merged = Likelihood(Observations(mixing @ loss.frequencies, shots), loss.mean_shots)
-    return replace(problem, matrix=mixing @ problem.matrix, loss=merged)
+    mixing, data = mixture(groups, loss.frequencies, loss.shots)
+    return replace(problem, matrix=mixing @ problem.matrix, loss=Likelihood(data, loss.mean_shots))
+
+
+def mixture(groups: Array, frequencies: Array, shots: Array) -> tuple[Matrix, Observations]:
+    """Return the G×D matrix that mixes the probes of each of G groups by their shots, and the mixed states' data."""
+    totals = np.bincount(groups, shots)
+    mixing = sparse.csr_array((shots / totals[groups], (groups, np.arange(len(groups)))))
+    return mixing, Observations(mixing @ frequencies, totals)

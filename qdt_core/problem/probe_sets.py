@@ -213,9 +213,8 @@ class ProductProbes(FullProbes):
         splits = [(2**place, 2, dim // 2 ** (place + 1)) for place in range(qubits)]
         singles = np.array([np.einsum("dlarlbr->dab", states.reshape(count, *split, *split)) for split in splits])
         singles = singles.reshape(-1, 2, 2)
-        _, first, digits = np.unique(
-            pack(singles).round(_LETTER_DIGITS) + 0.0, axis=0, return_index=True, return_inverse=True
-        )
+        rounded = pack(singles).round(_LETTER_DIGITS) + 0.0  # Adding zero turns −0 into 0.
+        _, first, digits = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
         if len(first) != letters:
             return None
         order = letters ** np.arange(qubits)[::-1] @ digits.reshape(qubits, count)
@@ -227,9 +226,8 @@ class ProductProbes(FullProbes):
 
 def levels_as_probes(prepared: int, read: int, systems: int) -> DiagonalProbes:
     """Return all the basis states of some systems, of which so many levels each are prepared, and so many are read."""
-    states, outcomes = (
-        tuple(map("".join, itertools.product(map(str, range(levels)), repeat=systems))) for levels in (prepared, read)
-    )
+    products = (itertools.product(map(str, range(levels)), repeat=systems) for levels in (prepared, read))
+    states, outcomes = (tuple(map("".join, each)) for each in products)
     return DiagonalProbes(sparse.eye_array(len(states), format="csr"), "basis", labels=Labels(outcomes, states))
 
 
@@ -283,10 +281,10 @@ def _coherent(states: Array) -> KetProbes | None:
 
 
 def _checked_states(states: Array) -> DensityProbes:
+    traces = np.einsum("dii->d", states)
     faults = {
         "is not Hermitian": np.abs(states - dagger(states)).max(axis=(1, 2)) > _SINGLE_PRECISION,
-        "does not have trace 1; if it reaches past M, raise M": np.abs(np.einsum("dii->d", states) - 1)
-        > _SUM_TOLERANCE,
+        "does not have trace 1; if it reaches past M, raise M": np.abs(traces - 1) > _SUM_TOLERANCE,
         "has a negative eigenvalue": np.linalg.eigvalsh(states)[:, 0] < -_SINGLE_PRECISION,
     }
     for fault, bad in faults.items():

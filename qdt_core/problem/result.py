@@ -268,17 +268,11 @@ def fit_summary(result: Result) -> list[tuple[str, str]]:
         reason = ", since the fit is the data itself" if is_closed_form and not result.objective else ""
         lines.append(("goodness of fit", f"not tested{reason}"))
     if quadratures is not None:
-        lines.append(
-            (
-                "rows",
-                f"the quadratures {quadratures[0]:g} to {quadratures[-1]:g}, where the vacuum has the variance 1/2",
-            )
-        )
+        reach = f"{quadratures[0]:g} to {quadratures[-1]:g}"
+        lines.append(("rows", f"the quadratures {reach}, where the vacuum has the variance 1/2"))
     elif analysis and analysis.kind != "qubits" and analysis.rows is not None and analysis.undetermined is not None:
-        known = ~analysis.undetermined
-        lines.append(
-            ("valid for", f"photon numbers {spans(analysis.rows, known)}" if known.any() else "no photon number")
-        )
+        known = spans(analysis.rows, ~analysis.undetermined)
+        lines.append(("valid for", f"photon numbers {known}" if known else "no photon number"))
     return lines
 
 

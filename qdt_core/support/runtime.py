@@ -3,9 +3,9 @@
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -41,10 +41,12 @@ def _cores() -> int:
     return min(max(threads, default=1), _MOST_THREADS)
 
 
-def one_thread() -> AbstractContextManager[object]:
-    """Run BLAS on one thread: on small blocks, threads cost more than they save."""
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run BLAS on one thread, within a block or a function. On small matrices, threads cost more than they save."""
     _cores()  # This caches the number of threads before the limit hides it.
-    return _controller().limit(limits=1, user_api="blas")
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
 
 
 def across_cores(function: Callable[..., Array], *arrays: Array) -> Array:

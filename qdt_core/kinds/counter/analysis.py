@@ -44,7 +44,7 @@ def analyse_counter(experiment: Experiment, result: Result, model: str) -> Analy
     analysis = Analysis(
         kind="photons",
         figures=bands.figures,
-        warnings=open_rows + (advice.OSCILLATES,) * oscillates,
+        warnings=(*open_rows, advice.OSCILLATES) if oscillates else open_rows,
         lower=bands.lower,
         upper=bands.upper,
         rows=bands.rows,

@@ -6,6 +6,7 @@ outcome for each number of absorbed photons. See "The families" in book/models.m
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -152,17 +153,8 @@ def _of_threshold(name: str, meaning: str, photons: int, *shape: Parameter) -> F
     return Family(name, meaning, response, shape, lambda _: photons + 1, (2, 2), darks_are_absorbed=False)
 
 
-def _branching(depth: int, outcomes: int, crosstalk: float, afterpulsing: float = 0) -> Array:
-    """Return R where each avalanche sets off a Poisson number of others (Vinogradov 2011)."""
-    return responses.avalanches(depth, outcomes, crosstalk, afterpulsing, branching=True)
-
-
-def _chain(depth: int, outcomes: int, crosstalk: float, afterpulsing: float = 0) -> Array:
-    """Return R where each avalanche sets off at most one other."""
-    return responses.avalanches(depth, outcomes, crosstalk, afterpulsing)
-
-
 _SEVERAL = (4, np.inf)  # The size of a cluster shows only if two counts can be told from three.
+_chain, _branching = responses.avalanches, partial(responses.avalanches, branching=True)
 FAMILIES = {
     family.name: family
     for family in (

@@ -9,14 +9,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ... import detectors, probes
 from ...inference.goodness import pearson
 from ...problem.experiment import Experiment
 from ...problem.losses import Likelihood
-from ...problem.observations import Observations
 from ...problem.penalties import Factoring
+from ...problem.pooling import mixture
 from ...problem.probe_sets import DiagonalProbes
 from ...solvers.diagonal import interior_point
 from ...support.checks import Array, InputError
@@ -48,14 +47,10 @@ _FINEST_DIGIT = 1e-12  # Both η and its precision are taken to be at least this
 
 def could_gain(experiment: Experiment) -> bool:
     """Return whether the loss may be factored out, which needs shots, several exact means and a Π not too large."""
-    light, data = experiment.probes, experiment.data
-    if not isinstance(light, DiagonalProbes) or light.means is None or experiment.sigma is not None:
+    light, data = experiment.diagonal_probes, experiment.data
+    if light.means is None or experiment.sigma is not None or data.shots is None:
         return False
-    return (
-        light.dim * data.frequencies.shape[1] <= _MOST_ENTRIES
-        and data.shots is not None
-        and len(np.unique(light.means)) > 1
-    )
+    return light.dim * data.frequencies.shape[1] <= _MOST_ENTRIES and len(np.unique(light.means)) > 1
 
 
 def after_loss(experiment: Experiment, factoring: Factoring) -> tuple[Experiment, Array]:
@@ -104,10 +99,8 @@ def _merged(experiment: Experiment) -> Experiment:
         return experiment
     roots = np.sqrt(light.means / light.means.max())
     groups = np.unique(np.ceil(_GROUPS * roots), return_inverse=True)[1]
-    shots = np.bincount(groups, data.shots)
-    mixing = sparse.csr_array((data.shots / shots[groups], (groups, np.arange(len(groups)))))
-    mixed = replace(light, matrix=mixing @ light.matrix, means=mixing @ light.means)
-    return Experiment(mixed, Observations(mixing @ data.frequencies, shots))
+    mixing, mixed = mixture(groups, data.frequencies, data.shots)
+    return Experiment(replace(light, matrix=mixing @ light.matrix, means=mixing @ light.means), mixed)
 
 
 def _search_efficiency(experiment: Experiment) -> float:
@@ -176,7 +169,7 @@ def _deviance(experiment: Experiment, efficiency: float) -> tuple[float, float, 
     """
     inner, loss = after_loss(experiment, Factoring(efficiency))[0], Likelihood(experiment.data)
     problem = inner.pose_smoothed(loss, _FAINT_SMOOTHING / loss.mean_shots, "first")
-    povm = interior_point.solve(problem, _TOLERANCE, None, None).povm
+    povm = interior_point.solve(problem, _TOLERANCE).povm
     predicted = problem.matrix @ povm
     statistic, terms = pearson(loss.frequencies, predicted, loss.shots)
     unit = max(1, 2 * statistic / max(terms, 1) - 1, (terms - statistic) / _MANY_PARAMETERS)

@@ -89,9 +89,8 @@ class Counts:
 def _poisson(means: Array, size: int) -> Array:
     """Return the Poisson probabilities of 0 to `size` − 1 events, with a row for each of `means`."""
     steps, logarithms = np.arange(size), np.log(np.maximum(means, LEAST_CHANCE**2))
-    exponents = np.column_stack([logarithms, means, np.ones(len(means))]) @ np.array(
-        [steps, -np.ones(size), -special.gammaln(steps + 1)]
-    )
+    factors = np.array([steps, -np.ones(size), -special.gammaln(steps + 1)])
+    exponents = np.column_stack([logarithms, means, np.ones(len(means))]) @ factors
     np.maximum(exponents, 3 * np.log(LEAST_CHANCE), out=exponents)  # Subnormal numbers would be slow.
     return np.exp(exponents, out=exponents)
 
@@ -264,9 +263,8 @@ class ModelFit:
     def povm(self) -> Array:
         """Return the fitted model's POVM Π = B R, M×N. See "The families" in book/models.md."""
         background, response = self._split(self.values)
-        absorbed = detectors.photon_counter(
-            self.counts.dim, len(response), efficiency=self.values[0], dark_counts=background
-        )
+        dim, efficiency = self.counts.dim, self.values[0]
+        absorbed = detectors.photon_counter(dim, len(response), efficiency=efficiency, dark_counts=background)
         povm = (absorbed @ response).clip(0)
         return povm / povm.sum(axis=1, keepdims=True)
 

@@ -63,9 +63,8 @@ def _by_smoothing(experiment: Experiment, shots: float, penalty: str, moving: in
     posterior = maximise_evidence(problem, 1 / problem.loss.mean_shots)
     parameters = posterior.leverage(_LEVERAGE_DRAWS).sum() + moving
     povm = experiment.splines.expand(posterior.path.povm) if experiment.splines else posterior.path.povm
-    return assured_shots(
-        experiment.data.frequencies, experiment.probes.probabilities(povm), parameters, is_smoothed=True
-    )
+    predicted = experiment.probes.probabilities(povm)
+    return assured_shots(experiment.data.frequencies, predicted, parameters, is_smoothed=True)
 
 
 def _observed(frequencies: Array, shots: float) -> Observations:
@@ -80,15 +79,13 @@ def within_rounding(shots: float, frequencies: Array) -> Array:
     A frequency of 0 or 1 may be off by δ/2. The table may be rounded to some decimals, or a column to some digits.
     """
     places = 10 ** np.ceil(np.log10(np.maximum(frequencies, TINY)))
-    by_digits = [
-        (column > 0) * place * _step(column / place) for column, place in zip(frequencies.T, places.T, strict=True)
-    ]
-    steps = np.maximum(np.column_stack(by_digits), _step(frequencies))
+    by_digits = (frequencies > 0) * places * [_step(column) for column in (frequencies / places).T]
+    steps = np.maximum(by_digits, _step(frequencies))
     most = 12 * np.maximum(frequencies * (1 - frequencies), steps / 2) / steps**2
     return np.maximum(np.minimum(shots, most.min(axis=1)), FEWEST_SHOTS)
 
 
 def _step(values: Array) -> float:
     """Return the last decimal place that any of these values, from 0 to 1, has."""
-    is_rounded = (np.abs(values - values.round(decimals)).max() < _FLOAT_ERROR for decimals in _DECIMALS)
-    return next((10.0**-decimals for decimals, fits in zip(_DECIMALS, is_rounded, strict=True) if fits), _FLOAT_ERROR)
+    steps = (10.0**-decimals for decimals in _DECIMALS if np.abs(values - values.round(decimals)).max() < _FLOAT_ERROR)
+    return next(steps, _FLOAT_ERROR)

@@ -68,10 +68,7 @@ class SchurComplement:
     def __init__(self, posterior: Posterior, probes: DiagonalProbes, povm: Array, sigma: Array) -> None:
         path, windows = posterior.path, posterior.windows
         if len(probes) * len(path.x) > _MAX_COUPLINGS:
-            raise InputError(
-                "probe_sigma is limited to 2e8 for probes × unknowns; "
-                f"here there are {len(probes)} probes and {len(path.x)} unknowns."
-            )
+            raise InputError(f"probe_sigma is limited to 2e8 probes × unknowns, not {len(probes)} × {len(path.x)}.")
         assert probes.means is not None
         self.rates = photon_statistics.derivative(probes.kind, probes.matrix, probes.means, povm)
         self.prior = posterior.scale / np.maximum(sigma, _LEAST_SIGMA) ** 2

@@ -38,5 +38,5 @@ def gap(experiment: Experiment, loss: Loss, povm: Array, smoothing: float, penal
     system = np.vstack([sparse.csr_array(basis[rows]).toarray(), _ROUNDING * steps])
     coefficients = np.linalg.lstsq(system, np.vstack([povm[rows], np.zeros((len(steps), povm.shape[1]))]))[0]
     objective = loss.value(experiment.probes.probabilities(povm)) + smoothing * problem.roughness(coefficients)
-    best = interior_point.solve(problem, TOLERANCE, None, None)
+    best = interior_point.solve(problem, TOLERANCE)
     return max(objective - (best.objective - best.gap), 0.0)

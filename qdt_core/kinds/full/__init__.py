@@ -27,9 +27,10 @@ def solve(experiment: Experiment, request: Request, notes: tuple[str, ...] = ())
         request.refuse_smoothing("The states of this readout have no neighbours")
     request.refuse_smoothing('This POVM is not diagonal, nor a fit of coherent probes by "auto" under the squares')
     problem, method = experiment.pose_full(request.loss), request.method
-    solution = (
-        plan.solve(problem, experiment.frame, method) if isinstance(method, Auto) else paper.solve(problem, method)
-    )
+    if isinstance(method, Auto):
+        solution = plan.solve(problem, experiment.frame, method)
+    else:
+        solution = paper.solve(problem, method)
     return fit_of(experiment, request, problem.loss, solution, (*incompleteness(experiment.probes), *notes))
 
 

@@ -11,7 +11,7 @@ from ...problem.experiment import MOST_SCATTERED, Experiment
 from ...problem.penalties import DIAGONALS, Penalty
 from ...problem.probe_sets import KetProbes
 from ...problem.result import Analysis, Result
-from ...solvers.full import recursion, smooth_splitting
+from ...solvers.full import recursion, semidefinite, smooth_splitting
 from ...support.checks import InputError
 from ...support.runtime import one_thread
 from .. import full
@@ -35,38 +35,32 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     probes, method, weight = experiment.probes, request.method, request.smoothing
     assert isinstance(probes, KetProbes) and probes.layout is not None
     problem = experiment.pose_full("squares")
+    wants_smoothing = isinstance(method, Auto) and request.loss != "likelihood" and weight != 0
     if isinstance(method, Recursive) and probes.layout.phases:
         request.allow_penalty(Penalty("first"), "The recursion smooths by first differences")
         if weight is None:
             weight = smoothing.choose(recursion.main_diagonal(problem), ("first",), False, False)[0]
         solution = replace(recursion.solve(problem, weight, method), smoothing=weight)
-    elif isinstance(method, Auto) and request.loss != "likelihood" and weight != 0 and experiment.block:
+    elif isinstance(method, Auto) and wants_smoothing and experiment.block:
         request.allow_penalty(Penalty(DIAGONALS), "A phase-sensitive POVM is smoothed along its diagonals")
         with one_thread():
             smooth = maximise_evidence(experiment.block, experiment.data).problem(experiment.block, weight)
         solution = smooth_splitting.solve(smooth, problem.loss, method.tolerance, method.max_iterations)
         solution = replace(solution, smoothing=float(f"{smooth.weights[0]:.12g}"), penalty=Penalty(DIAGONALS))
-    elif isinstance(method, Auto) and request.loss != "likelihood" and weight != 0 and (weight or _is_slow(experiment)):
+    elif wants_smoothing and (weight or semidefinite.step_cost(problem) > _QUICK_STEP):
         raise InputError(
             f"These {len(probes)} coherent probes lie on no rings, and the size limit for a smoothed fit of those "
             f"is {MOST_SCATTERED}. Put them on rings, or use fewer. Or ask for smoothing=0, "
             "which is slow and follows the noise."
         )
     elif isinstance(method, Auto) and weight is None:
-        remedy = (
-            "Leave the loss to us" if experiment.block else f"Put the probes on rings, or use at most {MOST_SCATTERED}"
-        )
+        fewer = f"Put the probes on rings, or use at most {MOST_SCATTERED}"
+        remedy = "Leave the loss to us" if experiment.block else fewer
         note = f"This fit is not smoothed, so it follows the noise at all but the fewest photons. {remedy}."
         return full.solve(experiment, request, (note,))
     else:
         return full.solve(experiment, request)
     return fit_of(experiment, request, problem.loss, solution)
-
-
-def _is_slow(experiment: Experiment) -> bool:
-    """Return whether a fit without smoothing would take too long to be offered in place of a smoothed one."""
-    (probes, outcomes), dim = experiment.data.frequencies.shape, experiment.probes.dim
-    return bool(outcomes * dim**4 * (dim**2 + probes) > _QUICK_STEP)
 
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:

@@ -62,15 +62,12 @@ class Evidence(NamedTuple):
     def problem(self, block: Block, smoothing: float | None = None) -> SmoothProblem:
         """Return the smoothed problem with λ_l = σ² / v_l, where v_l is the likeliest variance of diagonal l.
 
-        If `smoothing` is given, it sets λ_0, and the others keep their ratios to it.
+        If `smoothing` is given, it sets λ_0, and the others keep their ratios to it. A diagonal that the phases do
+        not resolve gets the variance of the last that they do.
         """
         first = smoothing or float(f"{self.noise / self.likeliest[0]:.{_DIGITS}g}")
-        return SmoothProblem(block, first * self.likeliest[0] / _pad_unresolved(self.likeliest, block), self.length)
-
-
-def _pad_unresolved(variances: Array, block: Block) -> Array:
-    """Return a variance for every diagonal. One that the phases do not resolve gets that of the last that they do."""
-    return np.pad(variances, (0, block.design.diagonals.dim - len(variances)), mode="edge")
+        variances = np.pad(self.likeliest, (0, block.design.diagonals.dim - len(self.likeliest)), mode="edge")
+        return SmoothProblem(block, first * self.likeliest[0] / variances, self.length)
 
 
 def shot_variances(frequencies: Array) -> Array:
@@ -108,9 +105,8 @@ def maximise_evidence(block: Block, data: Observations) -> Evidence:
 def _spectrum(design: Design, root: Array, offset: int) -> _Spectrum:
     """Return the independent shapes of diagonal number `offset`. `root` is the banded root of the roughness matrix."""
     weights = np.sqrt(design.counts / (2 if offset else 1))[:, None]  # The mean square of a cosine is a half.
-    gains, shapes = _principal_components(
-        weights * whitened(design.radial[offset], root[:, design.diagonals.parts[offset]])
-    )
+    seen = whitened(design.radial[offset], root[:, design.diagonals.parts[offset]])
+    gains, shapes = _principal_components(weights * seen)
     shapes = shapes / weights
     if isinstance(design, Rings):
         return _Spectrum(

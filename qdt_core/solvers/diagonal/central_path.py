@@ -66,6 +66,7 @@ class CentralPath:
         self.system = DenseNewton(problem, windows) if edges is None else BandedNewton(problem, windows, edges)
         self.stiffness = (2 * problem.differences.T @ problem.differences).tocsr()
         self.back_projection, self.gram, loss = problem.back_projection, problem.gram, problem.loss
+        self.predicted = np.empty(0)
         if self.gram is not None:
             self._gradient_at_fixed = 2 * (self.gram @ windows.fixed - self.back_projection)
             self._loss_at_zero = np.vdot(loss.frequencies, loss.frequencies)
@@ -136,10 +137,10 @@ class CentralPath:
         ds = target / x - s - s * dx / x
         length = min(1, _TO_BOUNDARY * longest_step(x, dx), _TO_BOUNDARY * longest_step(s, ds))
 
-        before = self.predicted if self.extra else None
+        before = self.predicted
         self.s, self.multipliers = s + length * ds, self.multipliers + length * change
         self._move_to(x + length * dx)
-        if self.extra and before is not None:
+        if self.extra:
             self.extra.advance(length, self.problem.matrix @ windows.scatter(dx), before, self.predicted)
         return length
 

@@ -27,6 +27,7 @@ _PATIENCE = 6  # After this many idle steps, the method gives up on a goal that 
 _ROUNDING_FLOOR = 1e-25  # Once Σ x·s is below this, s/x overflows the precision of the Newton system.
 
 
+@one_thread()
 def solve(
     problem: DiagonalProblem, tolerance: float, max_iterations: int | None = None, windows: Windows | None = None
 ) -> Solution:
@@ -44,19 +45,18 @@ def solve(
         gap = min(slack + linear_gap(povm, gradient), objective)
         return Solution(povm, objective, gap, len(history), "interior point", np.array(history), slope=slope), gradient
 
-    with one_thread():
-        if narrow := narrowed(problem, windows):
-            solution = attempt(*narrow)[0]
-            if solution.meets(problem.loss, tolerance) or len(history) >= limit:
-                return solution
-        for widenings in itertools.count():
-            solution, gradient = attempt(windows)
-            best_inside = np.where(windows.allowed, gradient, np.inf).min(axis=1, keepdims=True)
-            wanted = gradient < best_inside  # These entries are held at zero, but would lower the objective.
-            if solution.meets(problem.loss, tolerance) or not wanted.any() or len(history) >= limit:
-                break
-            may_widen = widenings < _WIDENINGS and problem.sites is None  # On splines, all entries cost little more.
-            windows = windows.widened(wanted) if may_widen else Windows(np.ones_like(wanted))
+    if narrow := narrowed(problem, windows):
+        solution = attempt(*narrow)[0]
+        if solution.meets(problem.loss, tolerance) or len(history) >= limit:
+            return solution
+    for widenings in itertools.count():
+        solution, gradient = attempt(windows)
+        best_inside = np.where(windows.allowed, gradient, np.inf).min(axis=1, keepdims=True)
+        wanted = gradient < best_inside  # These entries are held at zero, but would lower the objective.
+        if solution.meets(problem.loss, tolerance) or not wanted.any() or len(history) >= limit:
+            break
+        may_widen = widenings < _WIDENINGS and problem.sites is None  # On splines, all entries cost little more.
+        windows = windows.widened(wanted) if may_widen else Windows(np.ones_like(wanted))
     return solution
 
 

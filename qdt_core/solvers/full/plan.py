@@ -21,7 +21,7 @@ _LARGEST_STEP = 1e11  # The interior-point method needs some twenty steps, so at
 _WELL_CONDITIONED = 1e3  # Beyond this ratio of the probes' singular values, splitting crawls.
 _SHARP = 3  # Under the likelihood, splitting crawls once the typical 1/q is this many times a uniform detector's.
 _SHORT_TRIAL = 60  # In so many steps, splitting usually solves the likelihood of a detector that is not sharp.
-_TRIAL_STEPS_PER_ROW, _TRIAL_STEPS = 25, 400  # Splitting gets about as long as the interior-point method would take.
+_TRIAL_STEPS_PER_ROW = 25  # Splitting gets about as long as the interior-point method would take.
 
 
 def solve(problem: FullProblem, frame: Frame, method: Auto) -> Solution:
@@ -42,8 +42,7 @@ def attempts(problem: FullProblem, frame: Frame, method: Auto) -> Iterator[parti
     (dim, outcomes), limit = problem.shape, method.max_iterations
     split = partial(splitting.solve, problem, frame, method.tolerance)
     on_roots = partial(square_root.solve, problem, frame, method.tolerance)
-    # A Newton step forms and inverts N blocks of M²×M².
-    is_small = outcomes * dim**4 * (dim**2 + len(problem.probes)) < _LARGEST_STEP
+    is_small = semidefinite.step_cost(problem) < _LARGEST_STEP
     if isinstance(problem.loss, Likelihood) and frame.condition <= _WELL_CONDITIONED:
         is_sharp = problem.loss.typical_curvature > _SHARP * outcomes
         if limit:
@@ -52,7 +51,7 @@ def attempts(problem: FullProblem, frame: Frame, method: Auto) -> Iterator[parti
         yield partial(split, 1 if is_sharp else _SHORT_TRIAL)  # Its first step is linear inversion.
         yield partial(on_roots, None)
     elif is_small and frame.condition <= _WELL_CONDITIONED:
-        yield partial(split, limit or min(_TRIAL_STEPS, _TRIAL_STEPS_PER_ROW * dim))
+        yield partial(split, limit or _TRIAL_STEPS_PER_ROW * dim)
         if limit:
             return
     yield partial(semidefinite.solve, problem, method.tolerance, limit) if is_small else partial(split, limit)

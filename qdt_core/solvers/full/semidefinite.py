@@ -27,7 +27,12 @@ _RIDGE = 1e-14  # Each block's diagonal grows by this share, just above rounding
 _FASTEST_FALL = 1e-3  # A step aims for at least this share of κ, since the steps after a steeper fall are short.
 _TO_BOUNDARY = 0.95  # A step goes only this share of the way to the cone's boundary, because that is curved.
 _MARGIN = 5  # The method aims this many times below the tolerance, as the diagonal method does.
-_PATIENCE = 6  # The method gives up after more than this many steps without a better gap.
+
+
+def step_cost(problem: FullProblem) -> float:
+    """Return the operations in one Newton step, which forms and inverts N blocks of M²×M²."""
+    dim, outcomes = problem.shape
+    return outcomes * dim**4 * (dim**2 + len(problem.probes))
 
 
 def _congruence(matrix: Array) -> Array:
@@ -122,22 +127,21 @@ class _CentralPath:
             self.extra.advance(length, self.design @ pack(move).T, before, self.predicted)
 
 
+@one_thread()
 def solve(problem: FullProblem, tolerance: float, max_iterations: int | None = None) -> Solution:
-    """Follow the central path until the gap is small or stops falling, and return the POVM of least gap."""
-    with one_thread():
-        path, history, stalled = _CentralPath(problem), [], 0
-        best = (path.povm, *problem.certify(path.povm))
-        for _ in progress(range(max_iterations or MAX_ITERATIONS), "interior point"):
-            try:
-                path.step()
-            except np.linalg.LinAlgError:
-                break
-            povm = normalise(path.povm)
-            objective, gap = problem.certify(povm, path.extra.slope if path.extra else None)
-            history.append(objective)
-            stalled = 0 if gap < best[2] else stalled + 1
-            if not stalled:
-                best = povm, objective, gap
-            if gap < problem.loss.tolerance(objective, tolerance) / _MARGIN or stalled > _PATIENCE:
-                break
+    """Follow the central path until the gap is small or rounding ends it, and return the POVM of least gap."""
+    path, history = _CentralPath(problem), []
+    best = (path.povm, *problem.certify(path.povm))
+    for _ in progress(range(max_iterations or MAX_ITERATIONS), "interior point"):
+        try:
+            path.step()
+        except np.linalg.LinAlgError:
+            break
+        povm = normalise(path.povm)
+        objective, gap = problem.certify(povm, path.extra.slope if path.extra else None)
+        history.append(objective)
+        if gap < best[2]:
+            best = povm, objective, gap
+        if gap < problem.loss.tolerance(objective, tolerance) / _MARGIN:
+            break
     return Solution(*best, len(history), "semidefinite interior point", np.array(history))

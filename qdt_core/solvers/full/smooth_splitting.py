@@ -66,14 +66,13 @@ def _rebalancing(objective_lag: float, bound_lag: float) -> float:
     return 1 / _RHO_STEP if bound_lag > _UNEVEN * objective_lag else 1
 
 
+@one_thread()
 def solve(problem: SmoothProblem, loss: Loss, tolerance: float, max_iterations: int | None = None) -> Solution:
-    """Return the best POVM found, on one thread. `loss` turns the relative `tolerance` into the goal for the gap."""
-    with one_thread():
-        return _iterate(problem, loss, tolerance, max_iterations or MAX_ITERATIONS)
+    """Take steps, rebalancing ρ at times, until the gap meets its goal or the steps run out. Return the best POVM.
 
-
-def _iterate(problem: SmoothProblem, loss: Loss, tolerance: float, max_iterations: int) -> Solution:
-    """Take Douglas–Rachford steps, rebalancing ρ at times, until the gap meets its goal or the steps run out."""
+    `loss` turns the relative `tolerance` into the goal for the gap.
+    """
+    max_iterations = max_iterations or MAX_ITERATIONS
     block, diagonals, rho = problem.block, problem.block.design.diagonals, _FIRST_RHO * problem.cap
     free, step = LinearStep(problem), LinearStep(problem, rho)
     state = free(np.zeros((len(diagonals.rows), len(block.supports)), complex)) + block.uniform

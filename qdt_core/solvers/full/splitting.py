@@ -120,26 +120,26 @@ class _Splitting:
         return povm, *problem.certify(povm, self.likelihood.attainable(slope.T) if self.likelihood else slope.T)
 
 
+@one_thread()
 def solve(problem: FullProblem, frame: Frame, tolerance: float, max_iterations: int | None = None) -> Solution:
     """Iterate until the gap meets the relative `tolerance` or the steps run out, and return the POVM of least gap."""
     max_iterations = max_iterations or MAX_ITERATIONS
-    with one_thread():
-        splitting = _Splitting(problem, frame)
-        state, history = splitting.start(), []
-        anderson = Anderson(state.size, _MEMORY)
-        best, check = None, 1
-        for iteration in progress(range(1, max_iterations + 1), "splitting"):
-            image = splitting.step(state)
-            if iteration >= check or iteration == max_iterations:
-                povm, objective, gap = splitting.candidate()
-                history.append(objective)
-                goal = problem.loss.tolerance(objective, tolerance)
-                if best is None or gap < best[2]:
-                    best = povm, objective, gap
-                if gap <= goal:
-                    break
-                wait = _STEPS_WHEN_FAR if gap > _FAR * goal else _STEPS_WHEN_NEAR
-                check = iteration + max(iteration // _CHECK_DIVISOR, wait)
-            state = anderson.advance(state.ravel(), image.ravel()).reshape(state.shape)
+    splitting = _Splitting(problem, frame)
+    state, history = splitting.start(), []
+    anderson = Anderson(state.size, _MEMORY)
+    best, check = None, 1
+    for iteration in progress(range(1, max_iterations + 1), "splitting"):
+        image = splitting.step(state)
+        if iteration >= check or iteration == max_iterations:
+            povm, objective, gap = splitting.candidate()
+            history.append(objective)
+            goal = problem.loss.tolerance(objective, tolerance)
+            if best is None or gap < best[2]:
+                best = povm, objective, gap
+            if gap <= goal:
+                break
+            wait = _STEPS_WHEN_FAR if gap > _FAR * goal else _STEPS_WHEN_NEAR
+            check = iteration + max(iteration // _CHECK_DIVISOR, wait)
+        state = anderson.advance(state.ravel(), image.ravel()).reshape(state.shape)
     assert best is not None
     return Solution(*best, iteration, "Douglas–Rachford splitting", np.array(history))

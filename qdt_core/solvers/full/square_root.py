@@ -107,31 +107,31 @@ def _gap(problem: FullProblem, frame: Frame, point: _Point) -> float:
     return problem.certify(point.povm, problem.loss.attainable(slope), _triple_product(back, wanted, back))[1]
 
 
+@one_thread()
 def solve(problem: FullProblem, frame: Frame, tolerance: float, max_iterations: int | None = None) -> Solution:
     """Descend until the gap meets the relative `tolerance`, the line search fails, or the iterations run out."""
-    with one_thread():
-        point, left = _evaluate(problem, _start(problem, frame)), frame.transform @ frame.transform
-        memory, history, bound, check = Lbfgs(_MEMORY), [point.objective], 0.0, _CHECK_STEPS
-        for step in progress(range(max_iterations or MAX_ITERATIONS), "square roots"):
-            if step % _REFRESH == 0:
-                precondition = partial(_triple_product, left, right=_right_factor(problem, point))
-            direction = memory.descent(point.gradient, precondition)
-            if step == 0:
-                direction *= _FIRST_GAIN * point.objective / max(-inner(point.gradient, direction), TINY)
-            following = _line_search(problem, point, direction)
-            if following is None:  # Rounding hides any further gain.
-                break
-            memory.remember(following.roots - point.roots, following.gradient - point.gradient)
-            point = following
-            history.append(point.objective)
-            goal = problem.loss.tolerance(point.objective, tolerance)
-            if step >= check and history[-_CHECK_STEPS] - point.objective < _NEARLY_THERE * goal:
-                bound = max(bound, point.objective - _gap(problem, frame, point))
-                check = step + max(_CHECK_STEPS, step // _CHECK_DIVISOR)
-            if point.objective - bound <= goal:
-                break
-        if point.objective - bound > problem.loss.tolerance(point.objective, tolerance):
+    point, left = _evaluate(problem, _start(problem, frame)), frame.transform @ frame.transform
+    memory, history, bound, check = Lbfgs(_MEMORY), [point.objective], 0.0, _CHECK_STEPS
+    for step in progress(range(max_iterations or MAX_ITERATIONS), "square roots"):
+        if step % _REFRESH == 0:
+            precondition = partial(_triple_product, left, right=_right_factor(problem, point))
+        direction = memory.descent(point.gradient, precondition)
+        if step == 0:
+            direction *= _FIRST_GAIN * point.objective / max(-inner(point.gradient, direction), TINY)
+        following = _line_search(problem, point, direction)
+        if following is None:  # Rounding hides any further gain.
+            break
+        memory.remember(following.roots - point.roots, following.gradient - point.gradient)
+        point = following
+        history.append(point.objective)
+        goal = problem.loss.tolerance(point.objective, tolerance)
+        if step >= check and history[-_CHECK_STEPS] - point.objective < _NEARLY_THERE * goal:
             bound = max(bound, point.objective - _gap(problem, frame, point))
+            check = step + max(_CHECK_STEPS, step // _CHECK_DIVISOR)
+        if point.objective - bound <= goal:
+            break
+    if point.objective - bound > problem.loss.tolerance(point.objective, tolerance):
+        bound = max(bound, point.objective - _gap(problem, frame, point))
     povm, gap = hermitian_part(point.povm), point.objective - bound
     return Solution(povm, point.objective, gap, len(history) - 1, "L-BFGS on square roots", np.array(history[1:]))
 
