@@ -51,6 +51,10 @@ class Splines:
             np.matmul(weights[start:stop], coefficients[columns[start]], out=povm[start:stop])
         return povm
 
+    def through(self, rows: Array, values: Array) -> Array:
+        """Return the spline, M×N, that takes these K×N `values` at K `rows`, which lie at its sites."""
+        return self.expand(np.linalg.lstsq(self.functions[rows].toarray(), values)[0])
+
 
 def _b_splines(padded: Array, dim: int) -> Matrix:
     """Return the discrete B-splines Φ, sparse M×K, by the Oslo recursion (Cohen, Lyche and Riesenfeld, 1980).

@@ -51,3 +51,10 @@ def test_a_blind_detector_is_analysed():
     probes = qdt.probes.coherent(np.linspace(0, 10, 15))
     counts = qdt.simulate(probes, qdt.detectors.click(probes.dim, efficiency=0, dark_counts=0.01), shots=10**4)
     assert analysed(probes, counts).figures["efficiency"].high < 0.01
+
+
+@pytest.mark.parametrize(("shots", "options"), [(None, {}), (10**5, {"smoothing": 1e-5, "loss": "squares"})])
+def test_a_fit_that_ripples_between_the_knots_does_not_carry_its_bands_along(shots, options):
+    probes, truth = qdt.probes.coherent_grid(100, 60), qdt.detectors.multiplexed(100, 4, efficiency=0.1)
+    analysis = analysed(probes, qdt.simulate(probes, truth, shots=shots), **options)
+    assert ((analysis.lower <= truth) & (truth <= analysis.upper))[truth > 0.01].mean() > 0.95

@@ -120,7 +120,7 @@ def counter_bands(experiment: Experiment, loss: Likelihood, result: Result) -> B
             family = priors.smooth_priors(experiment, loss, penalty)
             beliefs = priors.smooth_beliefs(experiment, loss, family)
             summaries = [_summarise(belief, experiment, povm, _BATCHES // len(family)) for belief in beliefs]
-        _widen(bands, estimate, summaries)
+        mean, half = _widen(bands, estimate, summaries)
         bands.parameters, best = summaries[-1].parameters, min(summaries, key=lambda summary: summary.cost)
         # Where the data question smoothness, or are too few to, the prior without it gets a hearing.
         oscillates = _oscillates(best.centre[rows <= means.max()])
@@ -132,7 +132,13 @@ def counter_bands(experiment: Experiment, loss: Likelihood, result: Result) -> B
     _allow_for_steps(bands, estimate)
     is_beyond = tail_weights(problem.matrix, problem.sites) > 1
     _drop_prior(bands, is_beyond | (is_rough & bands.wider_than(_OPEN)), problem.matrix, merged)
-    return _between_sites(bands, povm)
+    bands = _between_sites(bands, povm)
+    if experiment.splines and len(bands.rows) > len(rows):
+        # An estimate that was fitted on all rows can ripple between the sites, and must not carry the bands with it.
+        centre, reach = experiment.splines.through(rows, mean), _interpolated(half, rows, len(povm))
+        bands.lower = np.minimum(bands.lower, centre - reach).clip(0)
+        bands.upper = np.maximum(bands.upper, centre + reach).clip(0, 1)
+    return bands
 
 
 def _as_fitted(posterior: Posterior, experiment: Experiment, loss: Likelihood, povm: Array) -> Posterior:
@@ -173,11 +179,12 @@ def _summarise(belief: priors.Belief, experiment: Experiment, povm: Array, batch
     return _Summary(posterior.negative_log_evidence(), centre, variance, figures, posterior.scale, parameters)
 
 
-def _widen(bands: Bands, estimate: Array, summaries: list[_Summary]) -> None:
+def _widen(bands: Bands, estimate: Array, summaries: list[_Summary]) -> tuple[Array, Array]:
     """Widen the bands to hold the mixture of these posteriors, whose weights are their tempered evidence.
 
     The bound on η is nearly a statement of the efficiency, so the figures may not rest on it. They hold under every
-    prior instead, to 1.96 deviations about both the estimate and the mode.
+    prior instead, to 1.96 deviations about both the estimate and the mode. The mixture's mean and its half-width are
+    returned.
     """
     weights = special.softmax([-summary.cost / _TEMPERATURE for summary in summaries])
     mean = np.average([summary.centre for summary in summaries], axis=0, weights=weights)
@@ -189,6 +196,7 @@ def _widen(bands: Bands, estimate: Array, summaries: list[_Summary]) -> None:
         for name, (middle, deviation) in summary.figures.items():
             ends = sorted((bands.figures[name].value, middle))
             bands.cover(name, ends[0] - Z * deviation, ends[1] + Z * deviation)
+    return mean, half
 
 
 def _oscillates(povm: Array) -> bool:
@@ -210,12 +218,14 @@ def _between_sites(bands: Bands, povm: Array) -> Bands:
     """Return bands on every row, by interpolating their distances from `povm`, unless Π is very large."""
     if len(bands.rows) == len(povm) or povm.size > _MOST_BOUNDS:
         return bands
-    rows = np.arange(len(povm))
-    lower, upper = (
-        povm + np.column_stack([np.interp(rows, bands.rows, reach) for reach in (end - povm[bands.rows]).T])
-        for end in (bands.lower, bands.upper)
-    )
-    return replace(bands, rows=rows, lower=lower.clip(0, 1), upper=upper.clip(0, 1))
+    distances = bands.lower - povm[bands.rows], bands.upper - povm[bands.rows]
+    lower, upper = (povm + _interpolated(each, bands.rows, len(povm)) for each in distances)
+    return replace(bands, rows=np.arange(len(povm)), lower=lower.clip(0, 1), upper=upper.clip(0, 1))
+
+
+def _interpolated(values: Array, rows: Array, dim: int) -> Array:
+    """Return M×N values that are linear between those given at some `rows`."""
+    return np.column_stack([np.interp(np.arange(dim), rows, column) for column in values.T])
 
 
 def _least_bands(rows: Array, estimate: Array, exposure: Array) -> Bands:
