@@ -83,7 +83,7 @@ def shots_of(data: Observations) -> Array:
     """Return the shots of each probe. If they are unknown, estimate them as one over the least positive frequency."""
     if data.shots is not None:
         return data.shots
-    implied = np.clip(1 / data.frequencies[data.frequencies > 0].min(), _LEAST_SHOTS, _MOST_SHOTS)
+    implied = np.clip(1 / data.frequencies[data.frequencies > TINY].min(), _LEAST_SHOTS, _MOST_SHOTS)
     return np.full(len(data.frequencies), implied)
 
 

@@ -35,7 +35,7 @@ def analyse_counter(experiment: Experiment, result: Result, model: str) -> Analy
     loss = Likelihood(as_counts(experiment, predicted, "curvature" if factoring else penalty.kind))
     bands = counter_bands(experiment, loss, result)
     if bands is None:
-        text = "This F is too large and unstructured for error bars."
+        text = f"This F is too {'small' if len(povm) < 2 else 'large and unstructured'} for error bars."
         return Analysis(kind="general", figures={}, warnings=(text,), observed=data.frequencies, predicted=predicted)
     if (means := experiment.stated_means) is not None and (gain := counts_per_photon(means, data, experiment.sigma)):
         bands.figures["counts_per_photon"] = gain

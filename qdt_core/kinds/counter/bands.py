@@ -252,7 +252,8 @@ def _allow_for_few_dark_counts(bands: Bands, estimate: Array, matrix: Matrix, lo
     frequencies = loss.frequencies.clip(0, 1)
     low, high = wilson(frequencies, loss.shots[:, None])
     vacuum = matrix @ np.eye(1, matrix.shape[1])[0]
-    half = np.maximum(vacuum**2 @ np.maximum(high - frequencies, frequencies - low) ** -2.0, 1) ** -0.5
+    errors = np.maximum(high - frequencies, frequencies - low).clip(NEGLIGIBLE)
+    half = np.maximum(vacuum**2 @ errors**-2.0, 1) ** -0.5
     bands.lower[0] = np.minimum(bands.lower[0], (estimate - half).clip(0))
     bands.upper[0] = np.maximum(bands.upper[0], (estimate + half).clip(0, 1))
     bands.cover("dark_counts", 1 - bands.upper[0, 0], 1 - bands.lower[0, 0])

@@ -17,6 +17,7 @@ from ...inference.intervals import Z
 from ...physics import photon_statistics
 from ...problem.result import Estimate
 from ...support.checks import Array
+from ...support.floats import TINY
 from .families import Family
 
 MAX_ABSORBED = 600  # A response follows this many absorbed photons, and any more are taken to act like so many.
@@ -63,7 +64,8 @@ class Counts:
 
     def __post_init__(self) -> None:
         self.shots, self.outcomes = self.table.sum(axis=1), self.table.shape[1]
-        self.frequencies, self.seen = self.table / self.shots[:, None], np.flatnonzero(self.table)
+        self.frequencies = self.table / self.shots[:, None]
+        self.seen = np.flatnonzero(self.frequencies > TINY)
         self.weights = np.divide(1, self.sigma**2, out=np.zeros(len(self.sigma)), where=self.sigma > 0)
 
     def thinned(self, count: int) -> "Counts":

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.problems import DiagonalProblem
 from ...support.checks import Array
-from ...support.floats import TINY
+from ...support.floats import LEAST_PROBABILITY
 
 LEAST_SHARE = 1e-9  # An outcome is allowed in a row if it has over this share of what the probes there gave.
 _LEAST_COUNTS = 1e-3  # With very many shots, this fraction of one count is enough, so that rare outcomes stay.
@@ -56,7 +56,7 @@ class Windows:
         after = np.searchsorted(reached, np.arange(len(back_projection))).clip(max=len(reached) - 1)
         # Smoothing spreads each outcome over a length that grows as the probes thin out.
         stiffness = problem.smoothing * (problem.differences**2).sum(axis=0)
-        spread = np.minimum(np.sqrt(stiffness / (reach[:, 0] + TINY)), len(back_projection))
+        spread = np.minimum(np.sqrt(stiffness / (reach[:, 0] + LEAST_PROBABILITY)), len(back_projection))
         allowed = allowed[reached[after]]
         first, last = _ends(allowed)
         margins = (_MARGIN_LENGTHS * spread).astype(int)
