@@ -37,7 +37,8 @@ def read_keyed(data: Any, is_light: bool, log: ReadingLog) -> Found:
     stem, parts = common_stem([text_of(key) for key, _ in pairs]) or ("", [])
     if meaning_of(stem).role is Role.QUBIT and all(isinstance(each, Mapping) for _, each in pairs):
         records = [{"qubit": q, "prepared": state, "counts": run} for q, each in pairs for state, run in each.items()]
-        return _as_table(records, log)
+        log.ignored += [repr(record["prepared"]) for record in records if not wrapper_key(record)]
+        return _as_table(list(filter(wrapper_key, records)), log)
     if meaning_of(stem).role in LIGHT:
         name, pairs = stem, [(part, value) for part, (_, value) in zip(parts, pairs, strict=True)]
     return _of_pairs(pairs, name, log)
@@ -147,6 +148,8 @@ def _key_of_records(records: list[Any]) -> str | None:
 
 def _as_table(records: list[dict[Any, Any]], log: ReadingLog) -> Found:
     """Read records that repeat a state as a long table, in which their other fields may tell them apart."""
+    if not records:
+        raise InputError(_NO_PROBES)
     names = [key for key, value in records[0].items() if np.isscalar(value) or key == "prepared"]
     rows = []
     for place, record in enumerate(records, 1):

@@ -240,6 +240,7 @@ PROPERTIES = [
 ]
 CHIPS = {
     "counts by qubit": ({"q0": QUBIT, "q1": OTHER}, {}),
+    "counts by qubit, beside remarks": ({"q0": QUBIT | {"shots": 1000}, "q1": OTHER | {"note": None}}, {}),
     "the properties of a backend": ({"backend_name": "a chip", "qubits": PROPERTIES, "gates": []}, {"shots": 1000}),
     "errors without a column of qubits": ({"P(1|0)": [0.01, 0.03], "P(0|1)": [0.04, 0.08]}, {"shots": 1000}),
     "doubled bits": ({"qubit": [0, 1], "p00": [0.99, 0.97], "p11": [0.96, 0.92]}, {"shots": 1000}),
@@ -269,6 +270,8 @@ def test_the_errors_of_a_chip(form):
         ({"0+": PAIR["00"], "11": PAIR["11"]}, r"Missing prepared states: 00, 01, 10, 1\+, \+0 and 2 more"),
         ({"qubit": [0, 1], "p01": [0.01, 0.03], "p10": [0.04, 0.08]}, "no two columns that clearly give its two"),
         ({"counts": COUNTS, "means": [1, 2]}, "holds 2 (means|probes) but 4 rows"),
+        ({"q0": QUBIT["0"], "q1": OTHER["0"]}, "It holds no probes"),
+        ({"q0": {}, "q1": {}}, "It holds no probes"),
         (COLUMNS | {"n1": COUNTS[:3, 1]}, "'n1' has 3 entries, but the others have 4"),
     ],
 )
