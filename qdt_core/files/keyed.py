@@ -153,7 +153,7 @@ def _as_table(records: list[dict[Any, Any]], log: ReadingLog) -> Found:
     names = [key for key, value in records[0].items() if np.isscalar(value) or key == "prepared"]
     rows = []
     for place, record in enumerate(records, 1):
-        run = tally(record[wrapper_key(record)], None if "mean" in names else 2, log.is_mirrored, f"Item {place}: ")
+        run = tally(record[wrapper_key(record)], 2, log.is_mirrored, f"Item {place}: ")
         rows += [[*map(record.get, names), *item] for item in run.items()]
     *fields, outcome, count = columns_of(Table.of(zip(*rows, strict=True), [*map(str, names), "outcome", "count"]), log)
     return read_table([*fields, outcome.read_as("outcome"), count.read_as("count")], log)

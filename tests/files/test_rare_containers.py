@@ -278,3 +278,9 @@ def test_the_errors_of_a_chip(form):
 def test_refusals(source, cause):
     with pytest.raises(qdt.InputError, match=cause):
         qdt.read(source)
+
+
+@pytest.mark.parametrize("key", ["mean", "mu"])
+def test_selected_records_may_list_the_two_frequencies_of_a_vacuum(key):
+    records = [{key: mean, "bias": 1, "counts": run} for mean, run in [(0, [1.0, 0.0]), (1, [0.4, 0.6])]]
+    assert qdt.read(records, select={"bias": 1})[1].tolist() == [[1, 0], [0.4, 0.6]]
