@@ -284,3 +284,8 @@ def test_refusals(source, cause):
 def test_selected_records_may_list_the_two_frequencies_of_a_vacuum(key):
     records = [{key: mean, "bias": 1, "counts": run} for mean, run in [(0, [1.0, 0.0]), (1, [0.4, 0.6])]]
     assert qdt.read(records, select={"bias": 1})[1].tolist() == [[1, 0], [0.4, 0.6]]
+
+
+def test_a_single_probe_has_its_own_mean():
+    probes, counts = qdt.read({"means": [0.5], "counts": COUNTS[1:2]})
+    assert (probes.means.tolist(), counts.tolist()) == ([0.5], [[741, 222, 37]])

@@ -46,6 +46,9 @@ def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log
     if matrices:
         log.array = _only_name(matrices, OUTCOME_NAMES)
         matrix = Table.of(check_array(densify(matrices[log.array], "The table of outcomes"), "The array", "D×N").T)
+        if len(matrix) == 1:  # The means of a single probe are one number.
+            means = [name for name in arrays if _meaning(name) == Meaning(Role.MEAN) and np.size(arrays[name]) == 1]
+            vectors |= {name: Cells.of(np.ravel(arrays[name])) for name in means}
         matrix, beside, header_name = _labelled(matrix, vectors, not has_probes and not probes_name, log)
         used = [probes_name, log.array, header_name]
     else:
