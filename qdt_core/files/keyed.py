@@ -20,12 +20,18 @@ from .options import how_to_state
 from .outcomes.repeats import widened
 from .outcomes.totals import with_shots
 from .probes.readout import readout_of
-from .roles.columns import columns_of
+from .roles.columns import Column, columns_of
 from .tables import Found, read_table, read_wide
 from .vocabulary import LIGHT, Role, meaning_of
 
 _DECIMAL = re.compile(r"\d*\.\d+(e.*)?|\d+e-?\d+")  # Such a key is a mean, and no state.
 _NO_PROBES = "It holds no probes. Give the counts as {prepared: {outcome: count}}, or {mean: {outcome: count}}."
+
+
+class _Keys(Column):
+    """This column holds the keys of a dict. The user gave it no name, so the messages use none."""
+
+    title, subject = "the keys", "Each key"
 
 
 def read_keyed(data: Any, is_light: bool, log: ReadingLog) -> Found:
@@ -48,17 +54,16 @@ def _of_list(items: list[Any], name: str, log: ReadingLog) -> Found:
     """Return what a list holds. Its items name their probes under a key or in their names, or else are in order."""
     items = [{**item["metadata"], **item} if _has_metadata(item) else item for item in items]
     if key := _key_of_records(items):
-        name, log.probes = key if meaning_of(key).role in LIGHT else name, f" from {key!r}"
+        name = key if meaning_of(key).role in LIGHT else name
         pairs = [(item[key], item[wrapper_key(item)]) for item in items]
         repeats_a_state = not name and len({text_of(state) for state, _ in pairs}) < len(pairs)
         if "select" in log.options or (repeats_a_state and not analogue.is_analogue(pairs[0][1])):
             renamed = {key: name or "prepared"}
             return _as_table([{renamed.get(field, field): item[field] for field in item} for item in items], log)
-        return _of_pairs(pairs, name, log)
+        return _of_pairs(pairs, name, log, key)
     names = [item.get("name") if isinstance(item, Mapping) else None for item in items]
     if all(names) and (states := states_in_names(list(map(str, names)))):
-        log.probes = " from 'name'"
-        return _of_pairs(list(zip(states, items, strict=True)), name, log)
+        return _of_pairs(list(zip(states, items, strict=True)), name, log, "name")
     if name or not items:
         raise InputError(_NO_PROBES)
     if signals := analogue.of_runs([(None, item) for item in items], False, log):
@@ -67,21 +72,24 @@ def _of_list(items: list[Any], name: str, log: ReadingLog) -> Found:
     return Found(*readout_of(list(enumerate(runs)), log, in_order=True))
 
 
-def _of_pairs(pairs: list[tuple[Any, Any]], name: str, log: ReadingLog) -> Found:
-    """Return what pairs of a probe and its runs hold. If the probes are known to be light, `name` says its measure."""
+def _of_pairs(pairs: list[tuple[Any, Any]], name: str, log: ReadingLog, field: str = "") -> Found:
+    """Return what pairs of a probe and its runs hold. If the probes are known to be light, `name` says its measure.
+
+    The probes were the keys of a dict, unless they stood in some `field` of records.
+    """
     if not pairs:
         raise InputError(_NO_PROBES)
+    log.probes, measure = f" from {field!r}" if field else "", name or "mean"
     pairs = [(text_of(key) if isinstance(key, list | dict | np.ndarray) else key, value) for key, value in pairs]
     pairs = [(key, run) for key, value in pairs for run in _repeats(value)]
     are_means = bool(name) or any(isinstance(key, float) or _DECIMAL.fullmatch(text_of(key)) for key, _ in pairs)
-    if meaning_of(name or "mean").role is Role.MEAN and (signals := analogue.of_runs(pairs, are_means, log)):
+    if meaning_of(measure).role is Role.MEAN and (signals := analogue.of_runs(pairs, are_means, log)):
         return Found.of_signals(*signals)
     if are_means:
-        probe = columns_of(Table.of([[key for key, _ in pairs]], [name or "mean"]))
-        first, *others = widened([tally(run, None, where=f"Probe {text_of(key)}: ") for key, run in pairs], probe)
-        source, found = log.probes or " from the keys", read_wide(first, others, log)
-        log.probes = log.probes.replace(f" from {first.title}", source)
-        return found
+        table = Table.of([[key for key, _ in pairs]], [measure])
+        probe = (Column if field else _Keys)(table, 0, field or measure, table.columns[0], meaning_of(measure))
+        _, *others = widened([tally(run, None, where=f"Probe {text_of(key)}: ") for key, run in pairs], [probe])
+        return read_wide(probe, others, log)
     return _by_state(pairs, log)
 
 
