@@ -269,7 +269,7 @@ def test_the_errors_of_a_chip(form):
         ({state: run | {"shots": 1001} for state, run in QUBIT.items()}, "sum to 1000, not 1001 shots"),
         ({"0+": PAIR["00"], "11": PAIR["11"]}, r"Missing prepared states: 00, 01, 10, 1\+, \+0 and 2 more"),
         ({"qubit": [0, 1], "p01": [0.01, 0.03], "p10": [0.04, 0.08]}, "no two columns that clearly give its two"),
-        ({"counts": COUNTS, "means": [1, 2]}, "holds 2 (means|probes) but 4 rows"),
+        ({"counts": COUNTS, "means": [1, 2]}, "holds 2 probes but 4 rows"),
         ({"q0": QUBIT["0"], "q1": OTHER["0"]}, "It holds no probes"),
         ({"q0": {}, "q1": {}}, "It holds no probes"),
         (COLUMNS | {"n1": COUNTS[:3, 1]}, "'n1' has 3 entries, but the others have 4"),

@@ -14,7 +14,7 @@ _STATE = re.compile(
 _MOST_NOTES, _LONGEST_NOTE = 20, 300  # A result keeps so many lines and characters of the text above a table.
 
 
-def find_table(rows: list[Row], least_labels: int = 3) -> Table:
+def find_table(rows: list[Row], least_labels: int) -> Table:
     """Return the table in these rows. A first row of numbers is a header if it counts up through `least_labels`."""
     numeric = _data_rows(rows)
     width = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)[0][0]
@@ -34,7 +34,7 @@ def find_table(rows: list[Row], least_labels: int = 3) -> Table:
 
     names = [""] * (width - len(names)) + [plain_label(name) for name in names]
     for place, unit in enumerate(units[: len(names)]):
-        names[place] += f" ({unit})" if unit and is_unit(unit) else ""
+        names[place] += f" ({unit})" if is_unit(unit) else ""
     columns = [Cells.of(cells) for cells in zip(*(padded(row, len(names)) for row in body), strict=True)]
     notes = [row.text or " ".join(filter(None, row.cells)) for row in above[:_MOST_NOTES] if row is not header]
     lines, places = [row.line for row in body], range(1, len(names) + 1)
@@ -104,8 +104,7 @@ def _follows_a_header(row: Row, rows: list[Row]) -> bool:
 def _is_header(row: Row, below: Row, width: int, least: int) -> bool:
     """Tell whether a first row that has numbers in it names the columns, judging by the row of data `below`."""
     cells = row.cells
-    over_numbers = [cell for cell, under in zip(cells, below.cells, strict=False) if is_number(under)]
-    words = [cell for cell in over_numbers if cell and not is_number(cell) and cell != UNCOMPUTED]
+    words = [cell for cell, under in zip(cells, below.cells, strict=False) if is_number(under) and not is_number(cell)]
     if any(meaning_of(word).role is not Role.UNKNOWN or _STATE.fullmatch(word) for word in words):
         return not any(word.startswith("#") and len(word) > 1 for word in words)  # That is a spreadsheet's #DIV/0!.
     numbers = [plain_label(cell) for cell in cells if is_number(cell)]

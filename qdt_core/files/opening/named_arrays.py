@@ -24,8 +24,8 @@ class ArrayTable(NamedTuple):
     """This is the table, with F if the arrays held it, and whether its rows are known to be the probes."""
 
     table: Table
-    probes: Matrix | None = None
-    is_oriented: bool = False
+    probes: Matrix | None
+    is_oriented: bool
 
 
 def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log: ReadingLog) -> ArrayTable:
@@ -59,7 +59,7 @@ def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log
     log.probes = f" from {probes_name!r}" if probes_name else ""
     log.ignored += [repr(name) for name in arrays if name not in (*beside, *used)]
     if not matrices:
-        return ArrayTable(Table.of(beside.values(), list(map(_leaf, beside))), probes)
+        return ArrayTable(Table.of(beside.values(), list(map(_leaf, beside))), probes, False)
     names = ["prepared" if _names_states(name) else _leaf(name) for name in beside]
     table = Table.of([*matrix.columns, *beside.values()], matrix.names + names)
     return ArrayTable(replace(table, is_flipped=matrix.is_flipped), probes, bool(beside))
@@ -87,8 +87,6 @@ def _labelled(
     states = [] if light else sorted(states, key=lambda name: _meaning(name).role is not Role.PREPARED)[:1]
     if probes := light or states:
         lengths = {len(vectors[name]) for name in probes}
-        if not lengths & shape:
-            raise InputError(f"It holds {max(lengths)} means but {len(matrix)} rows of outcomes.")
         if stated := log.take("prepared_in"):
             is_transposed = stated == "columns"
         elif shape <= lengths:  # The lengths suit both ways, so the sums must tell.

@@ -27,8 +27,7 @@ def is_batch(data: Any) -> bool:
     """Tell whether a list holds several runs, and not the single shots of one."""
     if isinstance(data, QubitColumns) or not is_sequence(data) or not len(data) or np.isscalar(data[0]):
         return False
-    is_one_shot = is_sequence(data[0]) and len(data[0]) and not isinstance(data[0][0], str | Mapping)
-    return not is_one_shot or isinstance(data[0], QubitColumns)
+    return not is_sequence(data[0]) or not len(data[0]) or isinstance(data[0][0], str | Mapping)
 
 
 def tally(
