@@ -107,10 +107,9 @@ def _by_state(pairs: list[tuple[Hashable, Any]], log: ReadingLog) -> Found:
     probes, outcomes = readout_of(runs, log)
     if isinstance(outcomes, np.ndarray):
         if not stated and len(outcomes) == outcomes.shape[1] and only_columns_add_up(outcomes):
-            raise InputError(
-                "Only the inner keys have the same sum, so it may be {outcome: {prepared: count}}. Say whether the "
-                f"outer keys (rows) or the inner ones were prepared: {how_to_state('prepared_in', 'rows', 'columns')}."
-            )
+            cause = "Only the inner keys have the same sum, so it may be {outcome: {prepared: count}}"
+            choice = how_to_state("prepared_in", "rows", "columns")
+            raise InputError(f"{cause}. Say whether the outer keys (rows) or the inner ones were prepared: {choice}.")
         _refuse_doubtful_integers(states, outcomes, log)
     return Found(probes, outcomes)
 

@@ -171,15 +171,11 @@ def _base_of(labels: dict[Hashable, str], sites: int, are_numbers: bool) -> int:
     are_numbers = are_numbers or not any(isinstance(key, str) for key in labels)
     if as_binary and as_decimal and not texts <= {"0", "1"}:
         example = max(texts, key=len)
-        raise InputError(
-            f"The key {example!r} is not {sites} bits wide. It could be the bit string {example.zfill(sites)}, or the "
-            f"integer {example}, which is {int(example):0{sites}b}. Say which with {choice}."
-        )
+        readings = f"the bit string {example.zfill(sites)}, or the integer {example}, which is {int(example):0{sites}b}"
+        raise InputError(f"The key {example!r} could be {readings}. Say which with {choice}.")
     if as_binary and len({len(text) for text in texts}) == 1 and not (are_numbers and as_decimal):
-        raise InputError(
-            f"The keys {listed(map(repr, sorted(texts)))} are not {sites} bits wide, so they may be counts of other "
-            f"qubits. If they have only lost their leading zeros, or are integers, say so with {choice}."
-        )
+        cause = f"The keys {listed(map(repr, sorted(texts)))} are not {sites} bits wide, and may be of other qubits"
+        raise InputError(f"{cause}. If they only lack their leading zeros, or are integers, say so with {choice}.")
     return 10 if as_decimal else 2
 
 

@@ -125,8 +125,8 @@ def _cirq_result(result: Any) -> Array | QubitColumns:
     if len(result.measurements) < 2:
         return bits
     if len({_NUMBER.sub("", name) for name in names}) > 1 or not len(set(qubits)) == bits.shape[1] == len(names):
+        remedy = 'Name them q0, q1 and so on; or pass np.hstack of those wanted, qubit 0 first, with qubit_zero="left".'
         raise InputError(
-            f"The measurement keys {listed(map(repr, result.measurements))} do not say which qubits they are of. Name "
-            'them q0, q1 and so on; or pass np.hstack of the wanted ones, qubit 0 first, with qubit_zero="left".'
+            f"The measurement keys {listed(map(repr, result.measurements))} fix no order of qubits. {remedy}"
         )
     return QubitColumns(bits, qubits)

@@ -146,10 +146,8 @@ def of_qubit_matrices(data: Any, log: ReadingLog) -> Chip | None:
     matrices = matrices.mT if by_rows else matrices
     misses = np.abs(matrices.sum(axis=1) - 1).max(axis=1)
     if matrices.shape[1] != 2 or misses.max() > _SINGLE_PRECISION:
-        raise InputError(
-            f"The matrix of qubit {list(given)[misses.argmax()]} must be 2×2, with a column for each prepared state "
-            f"that sums to 1. If its rows are the prepared states, say so with {how_to_state('prepared_in', 'rows')}."
-        )
+        cause = f"The matrix of qubit {list(given)[misses.argmax()]} must be 2×2, with columns that sum to 1"
+        raise InputError(f"{cause}. If its rows are the prepared states, give {how_to_state('prepared_in', 'rows')}.")
     if (shots := log.take("shots") or stated) is None:
         raise InputError(NEEDS_SHOTS)
     trials, errors = np.zeros(len(cals)), np.zeros((2, len(cals)))

@@ -27,6 +27,8 @@ _DIGITS = "0123456789"
 _MOST_LEVELS = 4  # A transmon has so many usable levels. More states, with no digit to say so, are of several qubits.
 _CLEAR_MAJORITY = 0.6  # A state is clearly read as one outcome above this share. A blind qubit gives each about half.
 _SHORT_KEY = 4  # The repeats of a state of more qubits are compared by their number of ones, and not by each outcome.
+_LONGEST_COUNT = 6  # An outcome of more digits is no level of an ion, and no number of photons.
+_LABEL_THEM = "Give them as {prepared: {outcome: count}}"
 
 
 def readout_of(runs: Runs, log: ReadingLog, in_order: bool = False) -> Readout:
@@ -84,7 +86,7 @@ def _of_one_system(runs: Runs, outcome_keys: list[Hashable], log: ReadingLog) ->
     numbers, they are the photons counted from a dark or a bright state.
     """
     states, labels = {spelled(key) for key, _ in runs}, {key: spelled(key) for key in outcome_keys}
-    are_plain = all(label.isdecimal() and label == str(int(label[:6])) for label in labels.values())
+    are_plain = all(label.isdecimal() and label == str(int(label[:_LONGEST_COUNT])) for label in labels.values())
     if not are_plain or len(states) < 2 or states != set(map(str, range(len(states)))):
         return None
     trial = ReadingLog({})  # What is said of the repeats counts only if this reading holds.
@@ -152,10 +154,8 @@ def _in_order(places: list[Hashable], sites: int) -> dict[Hashable, str]:
     """Return the state at each place of a list that holds all the basis states."""
     levels = round(len(places) ** (1 / sites))
     if not 2 <= levels <= len(_DIGITS) or levels**sites != len(places):
-        raise InputError(
-            f"It holds {counted(len(places), 'set')} of counts without labels, but {2**sites:.6g} are needed for "
-            f"{counted(sites, 'qubit')}. Give them as {{prepared: {{outcome: count}}}}, with only the qubits' register."
-        )
+        cause = f"It holds {counted(len(places), 'set')} of counts without labels, but {2**sites:.6g} are needed"
+        raise InputError(f"{cause} for {counted(sites, 'qubit')}. {_LABEL_THEM}, with only the qubits' register.")
     return {key: np.base_repr(place, levels).zfill(sites) for place, key in enumerate(places)}
 
 
@@ -170,10 +170,9 @@ def _prepared(keys: list[Hashable], sites: int, base: int | None) -> dict[Hashab
     try:
         return written | decode(numbers, sites, base, are_numbers=True).digits
     except WrongKey as error:
-        raise InputError(
-            f"The prepared state {text_of(error.args[0])[:50]!r} is not {sites} of the labels 0 1 + - r l. For mean "
-            "photon numbers, use --probes coherent. If the keys have lost their leading zeros, use --key-base 2."
-        ) from None
+        cause = f"The prepared state {text_of(error.args[0])[:50]!r} is not {sites} of the labels 0 1 + - r l"
+        remedy = "For mean photon numbers, use --probes coherent; for bits without their leading zeros, --key-base 2."
+        raise InputError(f"{cause}. {remedy}") from None
 
 
 def _outcomes(runs: Mapping[Hashable, Tally], keys: list[Hashable], sites: int, log: ReadingLog) -> dict[Hashable, str]:
@@ -244,7 +243,5 @@ def _refuse_mixed_up(table: Array, states: list[str], levels: int, in_order: boo
         raise InputError(preface * in_order + MIRROR_IMAGE)
     if in_order and is_clear and not np.array_equal(commonest, own):
         wrong = int((commonest != own).argmax())
-        raise InputError(
-            f"The sets of counts have no labels, and do not seem to be in order: number {wrong + 1} should be "
-            f"{states[wrong]}, but is mostly something else. Give them as {{prepared: {{outcome: count}}}}."
-        )
+        cause = f"number {wrong + 1} should be {states[wrong]}, but is mostly something else"
+        raise InputError(f"The sets of counts have no labels, and do not seem to be in order: {cause}. {_LABEL_THEM}.")
