@@ -93,7 +93,7 @@ def _of_pairs(pairs: list[tuple[Any, Any]], name: str, log: ReadingLog, field: s
     return _by_state(pairs, log)
 
 
-def _by_state(pairs: list[tuple[Hashable, Any]], log: ReadingLog) -> Found:
+def _by_state(pairs: list[tuple[Hashable, object]], log: ReadingLog) -> Found:
     """Return the readout whose prepared states are the outer keys, or the inner ones if that is stated."""
     states, stated = list(dict.fromkeys(key for key, _ in pairs)), log.take("prepared_in")
     if stated == "columns":
@@ -114,11 +114,11 @@ def _by_state(pairs: list[tuple[Hashable, Any]], log: ReadingLog) -> Found:
     return Found(probes, outcomes)
 
 
-def _counted(run: Any, outcomes: int, where: str, log: ReadingLog) -> Tally:
+def _counted(run: object, outcomes: int, where: str, log: ReadingLog) -> Tally:
     return with_shots(tally(run, outcomes, log.is_mirrored, where), log.take("shots"), where)
 
 
-def _repeats(value: Any) -> list[Any]:
+def _repeats(value: object) -> list[object]:
     """Return the runs of one probe. There are several in a list of counts, or in a result of several circuits."""
     value = unwrapped(value)
     first = unwrapped(value[0]) if isinstance(value, list) and value else None

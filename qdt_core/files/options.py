@@ -41,7 +41,7 @@ def options_as_json(options: StatedOptions) -> dict[str, Any]:
     return checked_options(options) | written
 
 
-def _check(name: str, value: Any) -> Any:
+def _check(name: str, value: object) -> object:
     match name:
         case "columns" | "select":
             if not isinstance(value, Mapping):
@@ -65,7 +65,7 @@ def _check(name: str, value: Any) -> Any:
     return value
 
 
-def _metres(value: Any) -> float:
+def _metres(value: object) -> float:
     amount, kind = quantity(value, "wavelength", ("m",), "1550nm")
     if kind:
         return amount

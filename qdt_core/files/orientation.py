@@ -7,7 +7,7 @@ import numpy as np
 from ..problem.observations import is_whole
 from ..support.checks import InputError
 from .evidence import add_up, are_equal, columns_are_probes
-from .labels import are_clearly_states, common_stem, is_state_label
+from .labels import Stemmed, are_clearly_states, common_stem, is_state_label
 from .log import ReadingLog
 from .opening.table import Cells, Table
 from .opening.text import is_number
@@ -77,7 +77,7 @@ def _names_the_light(labels: list[str]) -> bool:
     return any(meaning_of(label).role in LIGHT for label in labels if not is_number(label))
 
 
-def _probes_in(header: list[str]) -> tuple[str, list[str]] | None:
+def _probes_in(header: list[str]) -> Stemmed | None:
     """Return the name and the values of the probes in cells such as "mu=0.5", "1.2 pW" or "prep_01"."""
     shared = common_stem(header)
     return shared if shared and meaning_of(shared.stem).role in (*LIGHT, Role.PREPARED) else None
@@ -87,7 +87,7 @@ def _with_probe_names(table: Table) -> Table:
     """Return a transposed table whose corner names what is now its first column."""
     corner, first = table.names[0], table.columns[0]
     if probes := _probes_in(first.texts):
-        corner, first = probes[0], Cells.of(probes[1])
+        corner, first = probes.stem, Cells.of(probes.parts)
     elif meaning_of(corner).role in (Role.LABEL, Role.OUTCOME, Role.SHOTS) or corner.lower() in ("k", "photons"):
         corner = ""  # It named the outcomes.
     return replace(table, names=[corner, *table.names[1:]], columns=[first, *table.columns[1:]])
@@ -125,7 +125,7 @@ def _by_names(table: Table, has_row_of_shots: bool, has_column_of_shots: bool) -
     corner, side, top = meaning_of(table.names[0]).role, table.columns[0].texts, table.names[1:]
     could_be_outcomes = [meaning_of(name).number for name in top] == list(range(len(top)))  # These are as "0 photons".
     could_be_outcomes |= corner in LIGHT and not meaning_of(table.names[0]).weak  # The corner then names the probes.
-    has_probes_on_top = (probes := _probes_in(top)) and not (could_be_outcomes and meaning_of(probes[0]).weak)
+    has_probes_on_top = (probes := _probes_in(top)) and not (could_be_outcomes and meaning_of(probes.stem).weak)
     if corner in (Role.LABEL, Role.OUTCOME) or (has_row_of_shots and not has_column_of_shots) or has_probes_on_top:
         return True
     if corner is Role.PREPARED or has_column_of_shots:

@@ -100,11 +100,12 @@ def reading_of(source: object, stated_probes: object, dim: int | None, options: 
         probes, outcomes, means, phases, patterns = _interpret(content, given, bool(light), log)
         if probes is None:
             assert means is not None and not isinstance(outcomes, Records)
+            kind = light or "coherent"
             if isinstance(outcomes, Signals):  # Their probes are in order already.
-                probes = light_probes(light or "coherent", means, None, outcomes.shots[:, None], dim)[0]
+                probes = light_probes(kind, means, None, outcomes.shots[:, None], dim)[0]
             else:
-                probes, outcomes = light_probes(light or "coherent", means, phases, outcomes, dim)
-            log.probes = counted(len(probes), f"{light or 'coherent'} probe") + log.probes
+                probes, outcomes = light_probes(kind, means, phases, outcomes, dim)
+            log.probes = counted(len(probes), f"{kind} probe") + log.probes
         elif light:
             raise InputError(NAMED_TWICE)
         elif dim is not None and dim != getattr(probes, "dim", None):

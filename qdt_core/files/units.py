@@ -1,5 +1,6 @@
 """This module knows physical units, as they are written in a column's name or in an option such as "10 MHz"."""
 
+import contextlib
 import re
 import unicodedata
 from typing import NamedTuple
@@ -47,10 +48,7 @@ def quantity(value: object, name: str, kinds: tuple[str, ...], example: str) -> 
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", str(value)).strip().lower().replace("/s", "hz"))
     unit = UNITS.get(match[2]) if match and match[2] else Unit("")
     if match and unit and unit.kind in ("", *kinds):
-        try:
-            amount = float(unit.to_si(float(match[1])))
-        except OverflowError:
-            amount = 0
-        if 0 < amount < float("inf"):
-            return amount, unit.kind
+        with contextlib.suppress(OverflowError):  # Thousands of dBm are past floating point.
+            if 0 < (amount := float(unit.to_si(float(match[1])))) < float("inf"):
+                return amount, unit.kind
     raise InputError(f"{name} must be a positive quantity such as {example}, not {value!r}.")

@@ -1,5 +1,6 @@
 """Lay arrays by name, as in an .npz or .mat file or a dict, side by side as one table."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ def only_matrix(named: dict[str, Any], names: tuple[str, ...]) -> Matrix:
     return named[_only_name({name: array for name, array in named.items() if _rank(array, name)}, names)]
 
 
-def _only_name(arrays: dict[str, Any], names: tuple[str, ...]) -> str:
+def _only_name(arrays: Collection[str], names: tuple[str, ...]) -> str:
     if (name := _pick(arrays, names)) is None and len(arrays) != 1:
         held = f"the arrays {listed(map(repr, arrays))}" if arrays else "no array"
         raise InputError(f"It holds {held}; name the one to read {names[0]} or {names[1]}.")
@@ -167,7 +168,7 @@ def _rank(array: Any, name: str) -> int:
     return len(shape) if is_for_one_probe or not name else sum(length > 1 for length in shape)
 
 
-def _pick(arrays: dict[str, Any], names: tuple[str, ...]) -> str | None:
+def _pick(arrays: Collection[str], names: tuple[str, ...]) -> str | None:
     """Return the array with the first of these names. Only single letters must match in case."""
     for wanted in names:
         matches = [name for name in arrays if (_leaf(name) if len(wanted) == 1 else _leaf(name).lower()) == wanted]

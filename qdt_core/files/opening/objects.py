@@ -39,10 +39,10 @@ class Arrays(NamedTuple):
 Content = Table | Keyed | Arrays
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str) -> object:
     """Return the parsed text. A key that appears twice is refused, since one of its values would be lost."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(mapping := dict(pairs)) < len(pairs):
             raise InputError(f"The key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} appears twice.")
         return mapping
@@ -60,7 +60,7 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "to_numpy") and (hasattr(value, "iloc") or type(value).__module__.startswith("polars"))
 
 
-def content_of_object(value: Any) -> Content:
+def content_of_object(value: object) -> Content:
     """Return what an object holds, from within any wrappers."""
     ignored: list[str] = []
     for _ in range(DEEPEST):
@@ -87,7 +87,7 @@ def content_of_object(value: Any) -> Content:
     raise InputError(TOO_DEEP)
 
 
-def wrapper_key(record: Mapping[Any, Any]) -> Hashable | None:
+def wrapper_key(record: Mapping[Any, object]) -> Hashable | None:
     """Return the key under which a record keeps its counts, or None if its own keys are the labels.
 
     That is a usual name such as "counts", or else the one key that holds the most levels of labelled counts.
@@ -111,7 +111,7 @@ def _is_label(key: object, value: object) -> bool:
     return not np.isscalar(value) and bool(re.search(r"\d|[_ ][gefh]+$", key))
 
 
-def _depth(value: Any, left: int) -> int:
+def _depth(value: object, left: int) -> int:
     """Return how many levels of labels or lists lead from a value down to its counts."""
     if left and is_sequence(value) and len(value) and not np.isscalar(value[0]):
         return 1 + below if (below := _depth(value[0], left - 1)) else 0
@@ -182,7 +182,7 @@ def _of_list(items: Sequence[Any], ignored: tuple[str, ...]) -> Content:
     return Keyed(items, ignored)
 
 
-def _of_records(records: Sequence[Mapping[Any, Any]]) -> Table:
+def _of_records(records: Sequence[Mapping[Hashable, object]]) -> Table:
     names = list(dict.fromkeys(key for record in records for key in record))
     return Table.of([[record.get(name) for record in records] for name in names], list(map(text_of, names)))
 

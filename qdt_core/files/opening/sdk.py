@@ -52,14 +52,14 @@ def _has_data(result: object) -> bool:
     return isinstance(result, Mapping) and isinstance(result.get("data"), Mapping)
 
 
-def _bit_array(bits: Any, widths: list[int]) -> Any:
+def _bit_array(bits: Any, widths: list[int]) -> object:
     """Return the counts of a BitArray, or a list of them if it holds a sweep."""
     runs = [bits.get_counts(index or None) for index in np.ndindex(bits.shape)]
     runs = [{_by_register(key, widths): count for key, count in run.items()} for run in runs]
     return runs if bits.shape else runs[0]
 
 
-def _by_register(key: Any, widths: list[int]) -> Any:
+def _by_register(key: object, widths: list[int]) -> object:
     """Return a key as bits, with a space between registers. The first register is rightmost."""
     if isinstance(key, str) and re.fullmatch(r"0x[0-9a-f]+", key) and 0 < sum(widths) <= MAX_CHIP_QUBITS:
         key = format(int(key, 16), f"0{sum(widths)}b")
@@ -68,10 +68,10 @@ def _by_register(key: Any, widths: list[int]) -> Any:
     return " ".join(key[start:end] for start, end in itertools.pairwise(np.cumsum([0, *widths[::-1]])))
 
 
-def _qiskit_result(results: list[Mapping[str, Any]]) -> Any:
+def _qiskit_result(results: list[Mapping[str, Any]]) -> Sequence[object]:
     """Return the circuits of a Result. Its keys are hexadecimal, and each circuit's header gives their width."""
     headers: list[Any] = [result["header"] if isinstance(result.get("header"), Mapping) else {} for result in results]
-    runs: list[Any] = []
+    runs: list[object] = []
     for number, (result, header) in enumerate(zip(results, headers, strict=True), 1):
         data, widths = result["data"].get("counts") or result["data"].get("memory"), _register_widths(header)
         if result.get("success") is False or not isinstance(data, Mapping | list):
@@ -109,7 +109,7 @@ def _stated_label(metadata: object) -> str | None:
     return next((str(stated[key]) for key in _LABEL_KEYS if key in stated), None)
 
 
-def _labelled(labels: Sequence[str | None], runs: list[Any]) -> list[Any]:
+def _labelled(labels: Sequence[str | None], runs: Sequence[object]) -> Sequence[object]:
     """Return the runs as records of their prepared states, if every run has one."""
     records = [{"prepared": label, "counts": run} for label, run in zip(labels, runs, strict=True)]
     return records if all(labels) else runs
@@ -125,8 +125,7 @@ def _cirq_result(result: Any) -> Array | QubitColumns:
     if len(result.measurements) < 2:
         return bits
     if len({_NUMBER.sub("", name) for name in names}) > 1 or not len(set(qubits)) == bits.shape[1] == len(names):
+        cause = f"The measurement keys {listed(map(repr, result.measurements))} do not say which qubits they are of"
         remedy = 'Name them q0, q1 and so on; or pass np.hstack of those wanted, qubit 0 first, with qubit_zero="left".'
-        raise InputError(
-            f"The measurement keys {listed(map(repr, result.measurements))} fix no order of qubits. {remedy}"
-        )
+        raise InputError(f"{cause}. {remedy}")
     return QubitColumns(bits, qubits)

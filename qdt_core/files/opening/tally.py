@@ -31,7 +31,7 @@ def is_batch(data: Any) -> bool:
 
 
 def tally(
-    value: Any, outcomes: int | None, mirrored: bool = False, where: str = "", layout: Sequence[int] = ()
+    value: object, outcomes: int | None, mirrored: bool = False, where: str = "", layout: Sequence[int] = ()
 ) -> Tally:
     """Return {outcome: count}, from such a dict or Series, a list of counts, or a record of single shots.
 

@@ -76,14 +76,14 @@ def delimiter_of(lines: list[str]) -> str:
 
     def score(delimiter: str) -> int:
         rows = [_split(line, delimiter) for line in sample]
-        return sum(sum(map(_is_plain_number, row)) > max(1, len(row) / 2 - 0.5) for row in rows)
+        return sum(sum(map(_is_plain_number, row)) > max(1, (len(row) - 1) / 2) for row in rows)
 
     delimiter = max("\t;|, ", key=score)
     if delimiter == "," and score(" ") == score(",") and not any(", " in line for line in sample):
         delimiter = " "  # These are decimal commas between spaces.
     if 2 * score(delimiter) < len(sample):  # Lines have few numbers, as when one column of them stands beside labels.
-        common = [mark for mark in "\t;,|" if sum(mark in line for line in sample) > len(sample) / 2]
-        delimiter = common[0] if common else delimiter if score(delimiter) else " "
+        common = (mark for mark in "\t;,|" if sum(mark in line for line in sample) > len(sample) / 2)
+        delimiter = next(common, delimiter if score(delimiter) else " ")
     return delimiter
 
 

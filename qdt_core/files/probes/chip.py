@@ -1,7 +1,6 @@
 """Make the records of a chip, from only some of its basis states, or from the two errors of each qubit."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -84,7 +83,7 @@ def independent_qubits(qubits: Array, wrong: Array, trials: Array, log: ReadingL
 
     Any other qubit below the highest is not calibrated.
     """
-    count = check_integer(qubits.max(initial=-1) + 1, "The number of qubits", 1, MAX_CHIP_QUBITS)
+    count = check_integer(int(qubits.max(initial=-1)) + 1, "The number of qubits", 1, MAX_CHIP_QUBITS)
     records = Records(np.zeros((2, count)), np.zeros((2, count)))
     records.wrong[:, qubits], records.trials[:, qubits] = wrong, trials
     log.probes = f"one matrix for each of {counted(len(qubits), 'qubit')}{log.probes}"
@@ -132,7 +131,7 @@ def of_error_table(columns: list[Column], log: ReadingLog) -> Chip | None:
     return independent_qubits(qubits, np.nan_to_num(errors) * trials, trials, log)
 
 
-def of_qubit_matrices(data: Any, log: ReadingLog) -> Chip | None:
+def of_qubit_matrices(data: object, log: ReadingLog) -> Chip | None:
     """Return the records of what mthree saves: "cals", or just that list, of a 2×2 matrix or null for each qubit."""
     cals, stated = (data.get("cals"), data.get("shots")) if isinstance(data, Mapping) else (data, None)
     if not is_sequence(cals) or len(cals) > 2 * MAX_CHIP_QUBITS:

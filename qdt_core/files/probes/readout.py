@@ -28,6 +28,7 @@ _MOST_LEVELS = 4  # A transmon has so many usable levels. More states, with no d
 _CLEAR_MAJORITY = 0.6  # A state is clearly read as one outcome above this share. A blind qubit gives each about half.
 _SHORT_KEY = 4  # The repeats of a state of more qubits are compared by their number of ones, and not by each outcome.
 _LONGEST_COUNT = 6  # An outcome of more digits is no level of an ion, and no number of photons.
+_MOST_NAMED = 5  # An error names so many of the missing states, of which there may be millions.
 _LABEL_THEM = "Give them as {prepared: {outcome: count}}"
 
 
@@ -209,7 +210,7 @@ def _complete_set(prepared: set[str], sites: int) -> tuple[str, list[str]]:
         letters = "".join(letter for letter in PAULI_LETTERS if letter in used | {"0", "1"})
     every = map("".join, itertools.product(letters, repeat=sites))
     if len(prepared) < len(letters) ** sites:
-        missing = list(itertools.islice((state for state in every if state not in prepared), 5))
+        missing = list(itertools.islice((state for state in every if state not in prepared), _MOST_NAMED))
         more = len(letters) ** sites - len(prepared) - len(missing)
         raise InputError(f"Missing prepared states: {', '.join(missing)}{f' and {more} more' * (more > 0)}.")
     return letters, list(every)
