@@ -289,3 +289,42 @@ def test_selected_records_may_list_the_two_frequencies_of_a_vacuum(key):
 def test_a_single_probe_has_its_own_mean():
     probes, counts = qdt.read({"means": [0.5], "counts": COUNTS[1:2]})
     assert (probes.means.tolist(), counts.tolist()) == ([0.5], [[741, 222, 37]])
+
+
+def test_arrays_whose_probes_are_stated_to_be_the_columns():
+    counts = qdt.read({"means": MEANS[:3], "counts": COUNTS[:3].T}, prepared_in="columns")[1]
+    assert counts.tolist() == COUNTS[:3].tolist()
+
+
+def test_the_parts_of_an_amplitude_beside_a_matrix():
+    amplitudes = np.array([1, 1j, -1, -1j])
+    probes, counts = qdt.read({"re": amplitudes.real, "im": amplitudes.imag, "counts": COUNTS})
+    places = np.abs(amplitudes[:, None] - probes.kets[:, 1] / probes.kets[:, 0]).argmin(axis=1)
+    assert counts[places].tolist() == COUNTS.tolist()
+
+
+def test_repeated_states_that_are_lists_of_bits():
+    assert qdt.read(READOUT_OBJECTS["states as lists"] * 2)[1].tolist() == (2 * READOUT).tolist()
+
+
+def test_a_qiskit_result_without_headers():
+    results = [{"data": {"counts": {hex(int(key)): count for key, count in run.items()}}} for run in QUBIT.values()]
+    assert qdt.read({"results": results})[1].tolist() == [[990, 10], [40, 960]]
+
+
+def test_a_line_of_units_with_a_dash_and_a_plural(file):
+    assert_counter(file(TEXT.replace("n2\n", "n2\n-,counts,counts,counts\n")))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,#DIV/0!,2\n0.5,741,259\n2,301,699\n", "Row 1, column 2: '#DIV/0!' is not a number"),
+        (TEXT + "8,lost,lost,lost\n", "Row 6, column 2: 'lost' is not a number"),
+        ("prepared,outcome\n" + "0,0\n1,1\n" * 1000 + "1,1,7\n", "Row 2002 has 3 columns, but the table has 2"),
+    ],
+    ids=["the first row", "the last row", "a far row"],
+)
+def test_a_faulty_row_is_neither_a_header_nor_dropped(file, text, cause):
+    with pytest.raises(qdt.InputError, match=cause):
+        qdt.read(file(text))
