@@ -1,5 +1,6 @@
 """Lay arrays by name, as in an .npz or .mat file or a dict, side by side as one table."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,8 +25,8 @@ class ArrayTable(NamedTuple):
     """This is the table, with F if the arrays held it, and whether its rows are known to be the probes."""
 
     table: Table
-    probes: Matrix | None = None
-    is_oriented: bool = False
+    probes: Matrix | None
+    is_oriented: bool
 
 
 def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log: ReadingLog) -> ArrayTable:
@@ -46,6 +47,9 @@ def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log
     if matrices:
         log.array = _only_name(matrices, OUTCOME_NAMES)
         matrix = Table.of(check_array(densify(matrices[log.array], "The table of outcomes"), "The array", "D×N").T)
+        if len(matrix) == 1:  # The means of a single probe are one number.
+            means = [name for name in arrays if _meaning(name) == Meaning(Role.MEAN) and np.size(arrays[name]) == 1]
+            vectors |= {name: Cells.of(np.ravel(arrays[name])) for name in means}
         matrix, beside, header_name = _labelled(matrix, vectors, not has_probes and not probes_name, log)
         used = [probes_name, log.array, header_name]
     else:
@@ -56,7 +60,7 @@ def table_of_arrays(named: dict[str, Any], has_probes: bool, is_light: bool, log
     log.probes = f" from {probes_name!r}" if probes_name else ""
     log.ignored += [repr(name) for name in arrays if name not in (*beside, *used)]
     if not matrices:
-        return ArrayTable(Table.of(beside.values(), list(map(_leaf, beside))), probes)
+        return ArrayTable(Table.of(beside.values(), list(map(_leaf, beside))), probes, False)
     names = ["prepared" if _names_states(name) else _leaf(name) for name in beside]
     table = Table.of([*matrix.columns, *beside.values()], matrix.names + names)
     return ArrayTable(replace(table, is_flipped=matrix.is_flipped), probes, bool(beside))
@@ -67,7 +71,7 @@ def only_matrix(named: dict[str, Any], names: tuple[str, ...]) -> Matrix:
     return named[_only_name({name: array for name, array in named.items() if _rank(array, name)}, names)]
 
 
-def _only_name(arrays: dict[str, Any], names: tuple[str, ...]) -> str:
+def _only_name(arrays: Collection[str], names: tuple[str, ...]) -> str:
     if (name := _pick(arrays, names)) is None and len(arrays) != 1:
         held = f"the arrays {listed(map(repr, arrays))}" if arrays else "no array"
         raise InputError(f"It holds {held}; name the one to read {names[0]} or {names[1]}.")
@@ -84,8 +88,6 @@ def _labelled(
     states = [] if light else sorted(states, key=lambda name: _meaning(name).role is not Role.PREPARED)[:1]
     if probes := light or states:
         lengths = {len(vectors[name]) for name in probes}
-        if not lengths & shape:
-            raise InputError(f"It holds {max(lengths)} means but {len(matrix)} rows of outcomes.")
         if stated := log.take("prepared_in"):
             is_transposed = stated == "columns"
         elif shape <= lengths:  # The lengths suit both ways, so the sums must tell.
@@ -166,7 +168,7 @@ def _rank(array: Any, name: str) -> int:
     return len(shape) if is_for_one_probe or not name else sum(length > 1 for length in shape)
 
 
-def _pick(arrays: dict[str, Any], names: tuple[str, ...]) -> str | None:
+def _pick(arrays: Collection[str], names: tuple[str, ...]) -> str | None:
     """Return the array with the first of these names. Only single letters must match in case."""
     for wanted in names:
         matches = [name for name in arrays if (_leaf(name) if len(wanted) == 1 else _leaf(name).lower()) == wanted]
