@@ -196,3 +196,13 @@ def test_numbered_keys_and_unknown_names_are_warned_of(table):
         assert qdt.read_counts(table("left,both,right", THREE.T), COUNTER).tolist() == THREE.tolist()
     with pytest.warns(qdt.TomographyWarning, match="lost their leading zeros"):
         assert qdt.read_counts(table("11,10,1,0", (4, 3, 2, 1)), TWO_QUBITS).tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(("names", "key"), [("herald,veto", "herald,veto"), ("herald,herald", "herald")])
+def test_a_selection_holds_in_every_column_that_it_names(table, names, key):
+    prepared, outcome, first, second = np.random.default_rng(0).integers(2, size=(4, 400))
+    path, wanted = table(f"prepared,outcome,{names}", (prepared, outcome, first, second)), first + second == 0
+    expected = pd.crosstab(prepared[wanted], outcome[wanted]).to_numpy()
+    assert qdt.read(path, select={key: 0})[1] == pytest.approx(expected)
+    with pytest.raises(qdt.InputError, match="names column #4 twice"):
+        qdt.read(path, select={key: 0, "#4": 1})

@@ -175,7 +175,8 @@ def columns_of(
             raise InputError(f"{name!r} says nothing about the column {columns[index].title}. Use such as {examples}.")
         columns[index] = columns[index].read_as("pattern" if name == "outcome" and several_outcomes else name)
     for key, value in (log.take("select") or {}).items():
-        columns = _selected(columns, key, value, log)
+        for index in dict.fromkeys(_addressed(table, key)):
+            columns = _selected(columns, index, value, log)
     return _with_bit_strings(columns, "left" if mirrored else log.options.get("qubit_zero", "right"), layout, log)
 
 
@@ -198,11 +199,11 @@ def _addressed(table: Table, key: str) -> list[int]:
     raise InputError(f"There is no column {key!r}. The table has {known}.")
 
 
-def _selected(columns: list[Column], key: str, value: str, log: ReadingLog) -> list[Column]:
+def _selected(columns: list[Column], index: int, value: str, log: ReadingLog) -> list[Column]:
     """Return the rows in which a column has this value. That column has then done its job, and takes no other role."""
-    column = next((each for each in columns if each.index in _addressed(each.table, key)), None)
+    column = next((each for each in columns if each.index == index), None)
     if column is None:
-        raise InputError(f"The option --select names the column {key!r} twice.")
+        raise InputError(f"The option --select names column #{index + 1} twice.")
     is_wanted = np.array([label == value for label in column.labels])[column.cells.groups.codes]
     rows = np.flatnonzero(is_wanted if is_wanted.any() else column.values == to_number(value, "."))
     if not rows.size:
