@@ -102,9 +102,12 @@ def strings_of(source: object, detector: Detector, options: StatedOptions) -> Ne
     log, mirrored, experiments = ReadingLog(options, CountOptions), detector.is_mirrored(options), []
     with naming(source):
         runs = _runs(source, content_of(source, least_labels=detector.shape[1]), detector, log)
+        # Only the option mirrors counts without labels, and the rows of an array have had that done already.
+        mirrors_lists = log.is_mirrored and not isinstance(runs, np.ndarray)
         for run in [Unlabelled(enumerate(row)) for row in runs] if isinstance(runs, np.ndarray) else runs:
             counts = np.array(list(with_shots(run, log.take("shots")).values()))
-            bits = strings_in(run, detector.sites, log)[:, :: -1 if mirrored else 1]
+            is_reversed = mirrors_lists if isinstance(run, Unlabelled) else mirrored
+            bits = strings_in(run, detector.sites, log)[:, :: -1 if is_reversed else 1]
             experiments.append(merged(bits[counts > 0], counts[counts > 0]))
         log.probes = f"{len(runs)} experiments" * (len(runs) > 1)
         log.outcomes = f"strings of {detector.sites} bits, with qubit 0 {'leftmost' if mirrored else 'rightmost'}"

@@ -206,3 +206,12 @@ def test_a_selection_holds_in_every_column_that_it_names(table, names, key):
     assert qdt.read(path, select={key: 0})[1] == pytest.approx(expected)
     with pytest.raises(qdt.InputError, match="names column #4 twice"):
         qdt.read(path, select={key: 0, "#4": 1})
+
+
+@pytest.mark.parametrize(("calibrated", "stated", "z"), [("right", "left", 1), ("left", None, -1)])
+def test_a_wide_chip_orders_a_vector_of_counts_as_a_narrow_one_does(calibrated, stated, z):
+    zeros, ones = "0" * 15, "1" * 15
+    with pytest.warns(qdt.TomographyWarning, match="cannot show crosstalk"):
+        chip = qdt.fit({zeros: {zeros: 1000}, ones: {ones: 1000}}, qubit_zero=calibrated)
+    counts = 1000 * (np.arange(2**15) == 1)  # In the POVM's order, only qubit 0 reads 1.
+    assert qdt.estimate(chip, counts, "I" * 14 + "Z", qubit_zero=stated).value == pytest.approx(z, abs=0.01)
