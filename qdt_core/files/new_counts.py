@@ -129,7 +129,11 @@ def _runs(source: object, content: Content, detector: Detector, log: ReadingLog)
         return [tally(run, count, mirrored, "Among the counts, ", detector.layout) for run in runs]
     if isinstance(content, Table):
         return _of_table(content, detector, log)
-    if len(content.named) > 1 and all(np.ndim(each) < 2 for each in content.named.values()):
+    try:
+        are_columns = len(content.named) > 1 and all(np.ndim(each) < 2 for each in content.named.values())
+    except ValueError:
+        raise InputError("The rows of one of its arrays differ in length.") from None
+    if are_columns:
         table = table_of_arrays(content.named, True, False, log).table
         if len(table.names) > 1:
             return _of_table(table, detector, log)

@@ -189,6 +189,11 @@ def test_many_single_counts_need_their_outcome_0():
         qdt.read_counts({1: 430, 2: 70}, COUNTER)
 
 
+def test_ragged_new_counts_are_refused():
+    with pytest.raises(qdt.InputError, match="differ in length"):
+        qdt.read_counts({"outcome": [0, 1, 2], "count": [[5, 4, 1], [5, 4]]}, COUNTER)
+
+
 def test_numbered_keys_and_unknown_names_are_warned_of(table):
     with pytest.warns(qdt.TomographyWarning, match="assumed to be counts"):
         assert qdt.read_counts({"ch1": 430, "ch0": 500, "ch2": 70}, COUNTER).tolist() == [500, 430, 70]
