@@ -43,7 +43,7 @@ def columns_are_probes(block: Array) -> bool | None:
     """
     rows, columns = block.sum(axis=1), block.sum(axis=0)
     if min(block.shape) < 2 or rows.min() <= 0 or columns.min() <= 0:
-        return (are_equal(columns) and not are_equal(rows)) or None
+        return are_equal(columns) or None
     for test in (are_equal, are_round):
         if test(rows) != test(columns):
             return test(columns)
@@ -70,10 +70,10 @@ def rows_differ(tables: Iterable[Array]) -> bool:
 def add_up(values: Array, shots: Array | None) -> bool:
     """Tell whether the rows of `values` account for every shot, as far as their sums can show."""
     sums = values.sum(axis=1)
-    if not np.isfinite(sums).all() or not values.size:
+    if not np.isfinite(sums).all():
         return False
     if not is_whole(values):
-        return any(np.allclose(sums, unit, rtol=SUM_TOLERANCE, atol=0) for unit in (1, 100))
+        return any(np.allclose(sums, unit, rtol=SUM_TOLERANCE, atol=0) for unit in (1, _PERCENT))
     return mostly(np.abs(sums - shots) < 1 / 2) if shots is not None else are_equal(sums)
 
 
@@ -89,8 +89,9 @@ def are_round(sums: Array) -> bool:
     return is_whole(sums) and bool(np.any([np.rint(sums) % step == 0 for step in _ROUND], axis=0).all())
 
 
-def trend(shares: Array, means: Array) -> int:
-    """Return 1 if a frequency clearly rises from the weakest probe to the brightest, −1 if it falls, and else 0."""
+def trend(counts: Array, means: Array) -> int:
+    """Return 1 if the first outcome's share clearly rises with the light, −1 if it clearly falls, and else 0."""
+    shares = counts[:, 0] / counts.sum(axis=1)
     change = shares[means.argmax()] - shares[means.argmin()]
     return int(np.sign(change)) * int(abs(change) > _CLEAR_CHANGE)
 

@@ -154,7 +154,7 @@ def _counted_from_one(chosen: list[Column], values: Array, means: Array | None) 
         return False
     sums = values.sum(axis=1)
     if means.min() > 0:  # Without a vacuum, only equal sums show that no shots were left out.
-        return values.max() > 1 and are_equal(sums) and trend(values[:, 0] / sums, means) < 0
+        return values.max() > 1 and are_equal(sums) and trend(values, means) < 0
     return bool(2 * values[means.argmin(), 0] > np.median(sums))
 
 
@@ -212,8 +212,7 @@ def _refuse_incomplete(chosen: list[Column], values: Array, means: Array) -> Non
 
 def _refuse_reversed(chosen: list[Column], table: Array, means: Array) -> None:
     """Refuse unnamed columns whose supposed outcome 0 grows with the light."""
-    sums = table.sum(axis=1)
-    if (sums > 0).all() and trend(table[:, 0] / sums, means) > 0:
+    if (table.sum(axis=1) > 0).all() and trend(table, means) > 0:
         raise InputError(
             f"Outcome 0, taken to be {chosen[0].title}, gets more frequent as the mean rises. The columns are in "
             f"another order, or the first is no mean photon number. Name them, with {chosen[0].option('clicks', '0')}."

@@ -47,7 +47,7 @@ def read_outcomes(
     patterns = None
     if chosen[0].meaning.is_pattern:
         patterns = tuple(column.name or str(place) for place, column in enumerate(chosen))
-        refuse_twins(chosen, list(patterns))
+        refuse_twins(chosen, patterns)
         log.outcomes = f"outcomes {listed(patterns)}, which are not numbers of counts"
     else:
         if shots is None and is_whole(values) and not add_up(values, None):

@@ -271,9 +271,10 @@ def rivals(claim: str, columns: list[Column], meaning: str = "ignore") -> InputE
     return InputError(f"{claim} {titles(columns)}. Say which with {option}.")
 
 
-def refuse_twins(columns: list[Column], labels: list[str] | list[int]) -> None:
+def refuse_twins(columns: list[Column], labels: Sequence[object]) -> None:
+    """Refuse two columns that have the same label."""
     if len(set(labels)) < len(labels):
-        twins = [column for column, label in zip(columns, labels, strict=True) if [*labels].count(label) > 1]
+        twins = [column for column, label in zip(columns, labels, strict=True) if labels.count(label) > 1]
         raise InputError(f"One outcome appears twice, as {titles(twins[:2])}.")
 
 

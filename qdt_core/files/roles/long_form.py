@@ -108,7 +108,7 @@ def _numbers_or_flags_rows(column: Column, probes: Groups) -> bool:
     """Tell whether a column goes up in equal steps through a probe's rows, or holds only 0 and 1."""
     steps = np.diff(np.sort(_of_first_probe(column, probes)))
     numbers_rows = len(steps) > 2 and steps[0] > 0 and np.ptp(steps) == 0
-    return column.role is not Role.OUTCOME and bool(numbers_rows or np.isin(column.values, (0, 1)).all())
+    return bool(numbers_rows or np.isin(column.values, (0, 1)).all())
 
 
 def _holds_shots(column: Column, probes: Groups) -> bool:

@@ -83,7 +83,7 @@ def _assumed_in_order(pool: list[Column], means: Array | None) -> list[Column]:
     if not (sums > 0).all() or sums_follow_brightness(sums, means):
         return []
     shares = block[:, 0] / sums
-    is_no_count = shares[means.argmin()] > max(shares[means.argmax()], 1 / 2) or evidence.trend(shares, means) < 0
+    is_no_count = shares[means.argmin()] > max(shares[means.argmax()], 1 / 2) or evidence.trend(block, means) < 0
     return in_order if is_no_count else []
 
 
@@ -208,7 +208,7 @@ def _is_complete_set(pool: list[Column], shots: Array | None, means: Array | Non
         return True
     if means is None or sums_follow_brightness(sums, means):
         return False
-    return evidence.trend(block[:, 0] / sums, means) < 0 and bool((block[:, 0] < sums / 2).any())
+    return evidence.trend(block, means) < 0 and bool((block[:, 0] < sums / 2).any())
 
 
 def _by_position(pool: list[Column], shots: Array | None, means: Array | None) -> list[Column]:

@@ -35,7 +35,7 @@ def in_polar_form(columns: list[Column]) -> list[Column]:
         return columns
     else:
         raise InputError(f"An amplitude needs one real and one imaginary part, but has {titles(real + imaginary)}.")
-    first = replace(used[0], name=" and ".join(column.name or column.key for column in used), stated="amplitude")
+    first = replace(used[0], name=" and ".join(column.key for column in used), stated="amplitude")
     mean = replace(first, cells=Cells(np.abs(amplitudes) ** 2), meaning=Meaning(Role.MEAN, family="amplitude"))
     phase = replace(first, cells=Cells(np.angle(amplitudes)), meaning=Meaning(Role.IGNORED, part="phase rad"))
     return [mean, phase, *(column for column in columns if column not in used)]
