@@ -90,6 +90,9 @@ def test_a_counter_is_read_with_a_warning(table, header, columns, warning, expec
         ("mu,0,1,2", (MEANS, 10_000, CLICKS[::-1], MORE[::-1]), {}, "may count k or more"),
         ("mu,shots,>=1,>=2", (MEANS, 10_000, ONE, MORE), {}, "Row 5: '>=2' is above '>=1'"),
         ("mu,<=0,<=1", (MEANS, NONE, ONE), {}, "Row 2: '<=1' is below '<=0'"),
+        ("mu,clicks,time (ns),rep rate (MHz)", (MEANS, CLICKS, 5, 1), {}, "Outcome 0 is missing"),
+        ("mu,clicks (Hz),rep rate (MHz)", (MEANS, CLICKS, [0, 1, 1, 1]), {}, "need the rate of the pulses"),
+        ("mu,0,>=1,2", (MEANS, NONE, CLICKS, MORE), {}, "must go up in steps of one"),
         ("mu,p_click", (MEANS, CLICKS / 100), {}, "If they are percentages"),
         ("mu,n0,n1,n1", (MEANS, *THREE.T), {}, "appears twice"),
         ("", (MEANS, ONE, MORE), {"shots": 10_000}, "fall short of the shots"),
@@ -124,6 +127,18 @@ def test_a_qubit_is_read(table, header, columns, options, expected):
     assert qdt.read(table(header, columns), **options)[1] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("means", "counts"),
+    [
+        ([0, 1, 2], [[30, 0, 0], [20, 10, 0], [13, 12, 5]]),  # So few shots may lack two counts.
+        ([0, 0.1, 0.2], [[1000, 0, 0], [905, 90, 5], [819, 164, 17]]),  # Rounding may hide the loss.
+    ],
+)
+def test_weak_evidence_does_not_refuse_the_means(table, means, counts):
+    found = qdt.read(table("photons,0,1,2,monitor", (means, *np.transpose(counts), [7.5, 8.5, 9.5])))
+    assert found[0].means.tolist() == means and found[1].tolist() == counts
+
+
 def test_repeated_lists_may_omit_their_zeros(table):
     counts = np.random.default_rng(0).multinomial(50, THREE / 1e4, (12, 4))
     _, probe, outcome = np.nonzero(counts)
@@ -147,10 +162,22 @@ def test_each_probe_may_have_a_mean_and_a_phase_of_its_own(table):
     assert kets[:, 1] / kets[:, 0] == pytest.approx(np.sqrt(means) * np.exp(1j * phases))
 
 
+def test_whole_phases_around_the_circle_are_degrees(table):
+    kets = qdt.read(table("mu,phase,0,1", (1, np.arange(360), 400, 600)))[0].kets
+    assert kets[:, 1] / kets[:, 0] == pytest.approx(np.exp(1j * np.radians(np.arange(360))))
+
+
+def test_long_single_shots_may_all_differ(table):
+    zeros, ones = "0" * 12, "1" * 12
+    outcomes = [zeros, "1" + zeros[1:], zeros[1:] + "1", ones, "0" + ones[1:], ones[1:] + "0"]
+    records = qdt.read(table("prepared,outcome", (np.repeat([zeros, ones], 3), outcomes)))[1]
+    assert records.wrong.tolist() == [[1, *[0] * 10, 1]] * 2
+
+
 def test_a_column_of_states_may_stand_beside_the_photons_of_an_ion(table):
     state = np.repeat([0, 1], 500)
     photons = np.random.default_rng(0).poisson(0.3 + 12 * state)
-    probes, signals = qdt.read(table("state,counts", (state, photons)))
+    signals = qdt.read(table("state,counts", (state, photons)))[1]
     assert signals.probes.tolist() == state.tolist() and signals.values[0][0].tolist() == photons.tolist()
 
 
