@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Detector:
         discriminator: This gives analogue values their outcomes, if the calibration had such.
     """
 
-    kind: str
+    kind: Literal["counter", "qubits", "labelled", "bare"]
     shape: tuple[int, int]
     outcomes: tuple[str, ...] = ()
     states: tuple[str, ...] = ()
@@ -43,18 +43,18 @@ class Detector:
     discriminator: Discriminator | None = None
 
     @classmethod
-    def of(cls, source: Any) -> "Detector":
+    def of(cls, source: object) -> "Detector":
         """Return the names of a result, or of a bare POVM."""
         chip = source.chip if isinstance(source, Result) else None
         dim, count = (2**chip.qubits,) * 2 if chip else diagonals(physical_povm(source)).shape
-        kind, shape = "bare" if count.bit_count() == 1 else "counter", (dim, count)
+        bare = cls("bare" if count.bit_count() == 1 else "counter", (dim, count))
         if not isinstance(source, Result):
-            return cls(kind, shape)
+            return bare
         mirrored = source.settings.get("file", {}).get("options", {}).get("qubit_zero", "").endswith("left")
-        plain = cls(kind, shape, mirrored=mirrored, discriminator=source.discriminator)
+        plain = replace(bare, mirrored=mirrored, discriminator=source.discriminator)
         if labels := source.settings.get("labels"):
             return replace(plain, kind="labelled", outcomes=tuple(labels["outcomes"]), states=tuple(labels["states"]))
-        if is_of_light(source) or kind == "counter":
+        if is_of_light(source) or plain.kind == "counter":
             return replace(plain, kind="counter")
         has_qubit_probes = source.settings.get("probes") in ("basis", "pauli")
         is_readout = source.analysis.kind == "qubits" if source.analysis else has_qubit_probes

@@ -179,10 +179,9 @@ def _of_table(table: Table, detector: Detector, log: ReadingLog) -> Experiments:
     columns = columns_of(table, log, detector.is_mirrored(log.options), detector.layout)
     for column in columns:
         if column.role is Role.QUBIT and column.cells.groups.size > 1:
-            raise InputError(
-                f"{column.subject} names several qubits. Give each shot one row, with the columns q0, q1 and so on; or "
-                f"keep one qubit, as with {how_to_select(column.key, column.labels[0])}."
-            )
+            select = how_to_select(column.key, column.labels[0])
+            remedy = f"Give each shot one row, with the columns q0, q1 and so on; or keep one qubit, as with {select}."
+            raise InputError(f"{column.subject} names several qubits. {remedy}")
     usable = [column for column in columns if column.role not in _NO_COUNTS and not column.is_empty] or columns
     labelled = [column for column in with_row_labels(usable) if column.role is not Role.INDEX]
     if len(usable) > 2 or (len(labelled) == 1 and len(usable[0].cells) > count and not usable[0].has_few_values):
@@ -211,8 +210,7 @@ def _down_the_rows(
         return added(runs, log)[0], form.columns
     if len(usable) == 1 and rows > 1:
         return _of_one_column(usable[0], count, log), usable
-    are_named = (is_state_label(each.name) or (each.role is Role.OUTCOME and not each.meaning.weak) for each in usable)
-    if len(usable) != 2 or all(are_named):
+    if len(usable) != 2 or all(is_state_label(each.name) or each.is_clearly(Role.OUTCOME) for each in usable):
         return None
     label, amount = reversed(usable) if list(map(_names_an_amount, usable)) == [True, False] else usable
     could_be_outcomes = count == 2 and (label.name or not amount.name)
@@ -232,7 +230,7 @@ def _names_an_amount(column: Column) -> bool:
     """Tell whether a name is such as "count" or "shots". Beside those, "clicks" says which outcome a row is about."""
     if column.role is Role.OUTCOME:
         return column.meaning.weak and "click" not in column.name.lower()
-    return column.role is Role.SHOTS and not column.meaning.weak
+    return column.is_clearly(Role.SHOTS)
 
 
 def _of_one_column(column: Column, count: int, log: ReadingLog) -> Tally:
@@ -267,8 +265,8 @@ def _along_the_rows(usable: list[Column], columns: list[Column], detector: Detec
     states = [spelled(label) for label in labels.values() if label]
     # A bare matrix may be a counter, so there only bit strings go by their labels, with or without their zeros.
     has_zeros = any(len(state) > 1 and state[0] == "0" for state in states)
-    lost_zeros = "10" in states and len(states) == detector.shape[1] <= 10
-    if states and (has_zeros or lost_zeros if detector.kind == "bare" else detector.kind != "counter"):
+    lost_zeros = "10" in states and len(states) == detector.shape[1] <= 10  # So few outcomes have no number 10.
+    if states and detector.kind != "counter" and (detector.kind != "bare" or has_zeros or lost_zeros):
         are_patterns = bool(detector.outcomes and not detector.states)  # One that the calibration lacks is refused.
         chosen = [column for column, label in labels.items() if label or (are_patterns and column.has_numbers)]
         shots = named_shots(usable, log)
@@ -277,7 +275,7 @@ def _along_the_rows(usable: list[Column], columns: list[Column], detector: Detec
         return [dict(zip((labels[each] or each.name for each in chosen), row, strict=True)) for row in values.tolist()]
     outcomes = read_outcomes(usable, None, log)
     if outcomes.patterns and detector.kind == "labelled":
-        raise InputError(f"Its outcomes are not named like the calibration's: {', '.join(detector.outcomes[:8])}.")
+        raise InputError(f"Its outcomes are not named like the calibration's: {listed(detector.outcomes)}.")
     if outcomes.patterns:
         log.warnings.append("The names of the columns are no outcomes of this detector, so they were taken in order.")
     note_ignored(columns, outcomes.used, log)

@@ -13,7 +13,7 @@ from ..support.checks import Array, InputError
 from ..support.grouping import grouped
 from . import analogue
 from .log import ReadingLog
-from .options import how_to_confirm, how_to_select
+from .options import how_to_select
 from .outcomes.repeats import added, gather, widened
 from .outcomes.states import runs_in_rows
 from .outcomes.totals import with_shots
@@ -116,8 +116,7 @@ def read_wide(probe: Column, others: list[Column], log: ReadingLog) -> Found:
     note_ignored(others, used, log)
     log.probes += ", taken as mean photon numbers" * bool(probe.meaning.weak and probe.name) + conversion
     if probe.meaning.family == "assumed" and probe.name:
-        confirm = how_to_confirm(probe.key, "mean")
-        log.warnings.append(f"{probe.subject} was assumed to hold the mean photon number of a pulse. {confirm}")
+        log.warnings.append(probe.assumption("hold the mean photon number of a pulse", "mean"))
     if phase is None:
         refuse_implausible(probe, means, outcomes, left_over(others, used))
         return Found(None, outcomes.values, means, patterns=outcomes.patterns)
@@ -138,10 +137,8 @@ def _by_qubit(qubit: Column, probe: Column, others: list[Column], log: ReadingLo
         except InputError as error:
             raise InputError(f"Where {qubit.title} is {label}: {error}") from None
         if not isinstance(counts, np.ndarray) or counts.shape != (2, 2):
-            raise InputError(
-                f"With the column {qubit.title}, each qubit must be prepared and read as just 0 or 1. Fit any other by "
-                f"itself, as with {how_to_select(qubit.key, label)}."
-            )
+            cause = f"With the column {qubit.title}, each qubit must be prepared and read as just 0 or 1"
+            raise InputError(f"{cause}. Fit any other by itself, as with {how_to_select(qubit.key, label)}.")
         if not is_whole(counts) or counts.max() <= 1:
             raise InputError(NEEDS_SHOTS)
         matrices.append(counts)

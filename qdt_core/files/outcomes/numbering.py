@@ -204,16 +204,14 @@ def _refuse_incomplete(chosen: list[Column], values: Array, means: Array) -> Non
         remedy = f"Add it, and number the outcomes in a header. If the shots really differ so, use {first.option('0')}."
         raise InputError(f"The sums of the rows rise with the mean, so outcome 0 seems to be missing. {remedy}")
     if drift < 0 and not last.meaning.at_least and brightest[-1] > _POPULATED * brightest.sum():
-        raise InputError(
-            f"The sums of the rows fall as the mean rises, so outcomes above {last.title} seem to be missing. Add "
-            f"them, or give the shots. If it takes all higher counts, use {last.option(f'{last.meaning.number}+')}."
-        )
+        cause = f"The sums of the rows fall as the mean rises, so outcomes above {last.title} seem to be missing"
+        or_more = last.option(f"{last.meaning.number}+")
+        raise InputError(f"{cause}. Add them, or give the shots. If it takes all higher counts, use {or_more}.")
 
 
 def _refuse_reversed(chosen: list[Column], table: Array, means: Array) -> None:
     """Refuse unnamed columns whose supposed outcome 0 grows with the light."""
     if (table.sum(axis=1) > 0).all() and trend(table, means) > 0:
-        raise InputError(
-            f"Outcome 0, taken to be {chosen[0].title}, gets more frequent as the mean rises. The columns are in "
-            f"another order, or the first is no mean photon number. Name them, with {chosen[0].option('clicks', '0')}."
-        )
+        fault = f"Outcome 0, taken to be {chosen[0].title}, gets more frequent as the mean rises"
+        cause = "The columns are in another order, or the first is no mean photon number"
+        raise InputError(f"{fault}. {cause}. Name them, with {chosen[0].option('clicks', '0')}.")

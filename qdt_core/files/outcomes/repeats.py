@@ -23,9 +23,11 @@ from ..roles.columns import Column, titles
 from ..roles.long_form import LongForm, decides
 from ..vocabulary import Meaning, Role, meaning_of
 
-_MOST_SETTINGS = 50  # A column that has more values is no flag or setting. So many repeats are added without a test.
+_MOST_SETTINGS = 50  # A column that has more values is no flag or setting.
+_MOST_REPEATS = 50  # More repeats of an outcome than this are added without a test for drift.
 _STRAY_SHARE = 0.005  # A kind of outcome that has less of the shots than this is rather a fault in the file.
 _STRAY_GAP = 10  # No tail of counts leaves a gap of its own length and so many more.
+_MOST_DIGITS = 9  # A longer label is a bit string or a serial number, and no number of counts.
 
 
 def labels_in(column: Column) -> list[str]:
@@ -45,7 +47,7 @@ def gather(probes: Groups, form: LongForm, others: list[Column], log: ReadingLog
     has_repeats = pairs.size < len(pairs.codes)
     if form.amount is None:
         _check_strays(form.label, labels, log)
-    elif has_repeats and np.bincount(pairs.codes).max() <= _MOST_SETTINGS:
+    elif has_repeats and np.bincount(pairs.codes).max() <= _MOST_REPEATS:
         rows, amounts = np.arange(len(pairs.codes)), form.amount.values
     runs: dict[tuple[int, int], Tally] = defaultdict(dict)
     turns = [0] * pairs.size
@@ -69,7 +71,7 @@ def _check_strays(column: Column, labels: list[str], log: ReadingLog) -> None:
     if not are_counts.all() and np.bincount(cells.codes)[~are_counts].sum() < _STRAY_SHARE * len(cells.codes):
         place = int(are_counts.argmin())
         raise InputError(f"{column.place(cells.first[place])}: {labels[place][:40]!r} is no outcome like the others.")
-    numbers = sorted(int(label) for label in labels if label.isdecimal() and len(label) < _STRAY_GAP)
+    numbers = sorted(int(label) for label in labels if label.isdecimal() and len(label) <= _MOST_DIGITS)
     if len(numbers) > 2 and numbers[-1] > 2 * numbers[-2] + _STRAY_GAP and "".join(labels).strip("01"):
         log.warnings.append(f"The outcome {numbers[-1]} is far above all the others. Is it a code for an overflow?")
 

@@ -50,10 +50,9 @@ def runs_in_rows(columns: list[Column], log: ReadingLog) -> list[Tally]:
         names.append("1" if spelled(names[0]) == "0" else "0")
         values = _with_remainder(chosen[0], names[1], shots, log)
     else:
-        raise InputError(
-            f"The header must name each outcome by its state, such as 01 or |01>, but has {titles(columns)}. Rename "
-            f"them, as with {(usable or columns)[0].option('0', '1')}. If each row is a shot, name its column outcome."
-        )
+        cause = f"The header must name each outcome by its state, such as 01 or |01>, but has {titles(columns)}"
+        option = (usable or columns)[0].option("0", "1")
+        raise InputError(f"{cause}. Rename them, as with {option}. If each row is a shot, name its column outcome.")
     rows = checked_totals(chosen, values, shots).tolist()
     log.shots_from = shots.source if shots else ""
     note_ignored(columns, [*chosen, *(shots.columns if shots else [])], log)

@@ -5,11 +5,11 @@ import numpy as np
 from ...problem.observations import SUM_TOLERANCE, is_whole
 from ...support.checks import Array, InputError
 from ..opening.tally import Tally
-from ..options import how_to_name
 from ..roles.columns import Column
 from ..roles.shots import Shots
 
 _ROUNDING_SHIFT = 0.01  # If rounding to whole counts moves a frequency by more, the shots are not its own.
+_MOST_FREQUENCY_SUM = 2  # Rows that sum to more than this were meant as counts, and not as frequencies.
 
 
 def refuse_fractions(chosen: list[Column]) -> None:
@@ -40,10 +40,10 @@ def checked_totals(chosen: list[Column], values: Array, shots: Shots | None, may
             elif (np.diff(values, axis=1) >= 0).all():
                 message += " If they are cumulative, write their differences instead."
             elif shots.columns:
-                message += f" If {shots.source} is not the shots, use {how_to_name(shots.columns[0].key, 'ignore')}."
+                message += f" If {shots.source} is not the shots, use {shots.columns[0].option('ignore')}."
             raise InputError(message)
         return values
-    if np.median(totals) > 2:
+    if np.median(totals) > _MOST_FREQUENCY_SUM:
         refuse_fractions(chosen)
     if (wrong := np.abs(totals - 1) > SUM_TOLERANCE).any() and not may_fall_short:
         raise InputError(f"{name(int(wrong.argmax()))}: the frequencies sum to {totals[wrong.argmax()]:.4g}, not 1.")
@@ -67,6 +67,7 @@ def with_shots(run: Tally, shots: float | None, where: str = "") -> Tally:
 
 
 def _as_counts(frequencies: Array, shots: Array, source: str) -> Array:
+    """Return the nearest whole counts, and refuse shots that are too few to have given these frequencies."""
     counts = np.rint(frequencies * shots)
     if not shots.all() or np.abs(counts / shots - frequencies).max() > _ROUNDING_SHIFT:
         remedy = "If that is something else, ignore it with --column."

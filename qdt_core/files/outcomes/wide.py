@@ -32,7 +32,7 @@ def read_outcomes(
     """Return the outcomes in the `columns` that do not give the probes. Beside F, frequencies `may_fall_short` of 1."""
     pool = [column for column in columns if column.role in (Role.OUTCOME, Role.UNKNOWN)]
     # A clearly named outcome needs no numbers, so that its faults are named.
-    pool = [each for each in pool if (each.role is Role.OUTCOME and not each.meaning.weak) or each.has_numbers]
+    pool = [column for column in pool if column.is_clearly(Role.OUTCOME) or column.has_numbers]
     if not pool:
         unclear = [column for column in columns if column.has_numbers]
         remedy = f" If one does, name it, as with {unclear[0].option('clicks', '0')}." if unclear else ""

@@ -9,13 +9,13 @@ from ...problem.probe_sets import Probes
 from ...support.checks import Array, InputError, check_size
 from ...support.words import counted
 from ..log import ReadingLog
-from ..options import how_to_name, how_to_state
+from ..options import how_to_state
 from ..roles.columns import Column
 from ..roles.shots import pulse_rate
 from ..units import Unit
 from ..vocabulary import Role
 
-PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299_792_458  # This is h c in J m. Both are exact in the SI.
+_PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299_792_458  # This is h c in J m. Both are exact in the SI.
 _MOST_DECIBELS = 2000  # This stands for a blocked beam, and keeps the conversion within floating point.
 # At most so much of a probe lies outside M. With many shots, even the paper's share would show.
 _PAPERS_TAIL, _LEAST_TAIL = 1e-5, 1e-15
@@ -60,22 +60,21 @@ def mean_photons(column: Column, rate: Column | None, log: ReadingLog) -> tuple[
         return column.numbers(), ""
     if column.role is Role.AMPLITUDE:
         if not column.stated:
-            remedy = how_to_name(column.key, "amplitude")
+            remedy = column.option("amplitude")
             raise InputError(f"{column.subject} names an amplitude, not the mean |α|². If it is |α|, use {remedy}.")
         return column.numbers(signed=True) ** 2, ", squared"
     if column.role is Role.ATTENUATION:
         shares = _transmitted(column)
         if "reference" not in log.options:
-            raise InputError(
-                f"{column.subject} is an attenuation, not a mean photon number. Give the light without it, in "
-                f"photons a pulse or as a power, with {how_to_state('reference', '1e4', '2nW')}."
-            )
+            cause = f"{column.subject} is an attenuation, not a mean photon number"
+            option = how_to_state("reference", "1e4", "2nW")
+            raise InputError(f"{cause}. Give the light without it, in photons a pulse or as a power, with {option}.")
         level, kind = log.take("reference")
         means, words = _per_pulse(level * shares, kind, "The reference", rate, log)
         return means, f" below {level:.6g} {kind.replace('Hz', 'photons/s') or 'photons'}{words}"
     what, kind, example = _QUANTITIES[column.role]
     if not unit or unit.kind != kind:
-        remedy = how_to_name(column.key, example, "mean")
+        remedy = column.option(example, "mean")
         raise InputError(f"{column.subject} is {what} without a unit. Give one, or say that it holds means: {remedy}.")
     recorded = _levels(column) if unit.in_decibels else column.numbers()
     amounts = np.where(recorded > -_MOST_DECIBELS, unit.to_si(recorded), 0)
@@ -104,7 +103,7 @@ def _transmitted(column: Column) -> Array:
         shares = column.numbers() * (1 if any("%" in text for text in column.written) else unit.scale)
         if shares.max() <= 1:
             return shares
-    remedy = how_to_name(column.key, "attenuation dB", "attenuation OD", "transmission")
+    remedy = column.option("attenuation dB", "attenuation OD", "transmission")
     raise InputError(f"{column.subject} is an attenuation without a unit. Give one with {remedy}.")
 
 
@@ -113,7 +112,7 @@ def _per_pulse(amounts: Array, kind: str, subject: str, rate: Column | None, log
     words, missing = [], []
     if kind in ("W", "J"):
         if wavelength := log.take("wavelength"):
-            amounts = amounts * wavelength / PLANCK_TIMES_LIGHT_SPEED
+            amounts = amounts * wavelength / _PLANCK_TIMES_LIGHT_SPEED
             words.append(f"{wavelength * 1e9:.6g} nm")
         else:
             missing.append(how_to_state("wavelength", "1550nm"))

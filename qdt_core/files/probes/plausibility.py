@@ -5,7 +5,7 @@ import numpy as np
 from ...problem.observations import is_whole
 from ...support.checks import Array, InputError
 from ...support.grouping import grouped
-from ..options import how_to_name, how_to_select
+from ..options import how_to_select
 from ..outcomes.wide import Outcomes
 from ..roles.columns import Column
 from ..vocabulary import LIGHT, Role
@@ -40,7 +40,7 @@ def _refuse_mixed_detectors(means: Array, values: Array, unused: list[Column]) -
             raise InputError(
                 f"Rows of the same mean differ in {column.title} and in their frequencies, so they may be different "
                 f"detectors or settings. Keep one, as with {how_to_select(column.key, column.labels[0])}. For phases, "
-                f"or to fit the rows together, use {how_to_name(column.key, 'phase rad', 'phase deg', 'ignore')}."
+                f"or to fit the rows together, use {column.option('phase rad', 'phase deg', 'ignore')}."
             )
 
 
@@ -53,13 +53,11 @@ def _refuse_rival(probe: Column, means: Array, values: Array, unused: list[Colum
     rivals = [column for column in unused if column.role in (*LIGHT, Role.UNKNOWN) and column.has_numbers]
     mean_counts = values @ np.arange(values.shape[1]) / values.sum(axis=1)
     if rivals and means.max() > _LEAST_TELLING_MEAN and np.abs(means - mean_counts).max() < _ROUNDED_MEAN:
-        raise InputError(
-            f"{probe.subject} is the mean of the counts in its row, so the probes may rather be in {rivals[0].title}. "
-            f"Say which with {how_to_name(probe.key, 'ignore', 'mean')}."
-        )
+        cause = f"{probe.subject} is the mean of the counts in its row, so the probes may rather be in"
+        raise InputError(f"{cause} {rivals[0].title}. Say which with {probe.option('ignore', 'mean')}.")
     for rival in rivals if probe.meaning.family == "assumed" else ():
         if _disorder(rival.values, mean_counts) <= _disorder(means, mean_counts):
-            choice = how_to_name(probe.key, "mean", "ignore")
+            choice = probe.option("mean", "ignore")
             raise InputError(f"The mean photon numbers could be in {probe.title} or in {rival.title}. Use {choice}.")
 
 
@@ -74,7 +72,6 @@ def _refuse_fock_states(probe: Column, means: Array, values: Array) -> None:
     if not probe.meaning.weak or not is_whole(means) or len(ones) < 3 or not ones.any():
         return
     if ones[1] ** 2 / (2 * ones.sum()) > _SURELY_SEEN and not ones[2:].any():
-        raise InputError(
-            f"The numbers in {probe.title} seem to be exact photon numbers, since 1 never gives two counts. For Fock "
-            f"states, give F with --probes, and --kind photons. For means, use {how_to_name(probe.key, 'mean')}."
-        )
+        cause = f"The numbers in {probe.title} seem to be exact photon numbers, since 1 never gives two counts"
+        remedy = f"For Fock states, give F with --probes, and --kind photons. For means, use {probe.option('mean')}."
+        raise InputError(f"{cause}. {remedy}")

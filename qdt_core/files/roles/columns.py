@@ -14,7 +14,7 @@ from ..labels import is_state_label, order_of_qubits, spelled
 from ..log import ReadingLog
 from ..opening.table import Cells, Table
 from ..opening.text import UNCOMPUTED, to_number
-from ..options import how_to_name
+from ..options import how_to_confirm, how_to_name
 from ..vocabulary import SIGNAL_WORDS, Meaning, Role, iq_pairs, meaning_of, qubit_of
 
 _SCALED = re.compile(r"1e[-+]?\d|10\^|√|(?<![a-z])([x×*] ?10|(log\d*|ln|lg|sqrt)(?![a-z]))", re.IGNORECASE)
@@ -104,6 +104,10 @@ class Column:
             sample = sample.take(np.random.default_rng(0).integers(len(sample), size=_SAMPLED_ROWS))
         return 2 * sample.groups.size <= len(sample)
 
+    def is_clearly(self, role: Role) -> bool:
+        """Tell whether the column has this role by a name that is not also used for other things."""
+        return self.role is role and not self.meaning.weak
+
     def is_about(self, probes: Groups) -> bool:
         """Tell whether all the rows of each probe have the same cell."""
         cells = self.cells.entries if self.cells.codes is None else self.cells.codes
@@ -135,6 +139,10 @@ class Column:
     def doubt(self, readings: str, *meanings: str) -> InputError:
         """Return the error that names the `readings` that are left, and the option that picks each."""
         return InputError(f"{self.subject} could {readings}. Say which with {self.option(*meanings)}.")
+
+    def assumption(self, claim: str, meaning: str) -> str:
+        """Return the warning that the column was assumed to do as the `claim` says, and how to confirm that."""
+        return f"{self.subject} was assumed to {claim}. {how_to_confirm(self.key, meaning)}"
 
     def refuse_scaled(self) -> None:
         if _SCALED.search(self.name) and not self.stated:
@@ -221,7 +229,7 @@ def _with_bit_strings(columns: list[Column], qubit_zero: str, layout: Sequence[i
     for role, name, side in ((Role.PREPARED, "prepared", sides[0]), (Role.LABEL, "outcome", sides[-1])):
         qubits = {each: qubit_of(each.stated or each.name) for each in columns}
         named = {qubit[1]: each for each, qubit in qubits.items() if qubit and qubit[0] is role}
-        has_strings = any(each.role is role and not each.meaning.weak for each in columns)
+        has_strings = any(each.is_clearly(role) for each in columns)
         if not named or has_strings or not all(map(_holds_digits, named.values())):
             continue
         bits = [list(named.values())[place] for place in order_of_qubits([(qubit,) for qubit in named], layout)]

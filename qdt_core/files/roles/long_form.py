@@ -45,7 +45,7 @@ class LongForm(NamedTuple):
 def find_long_form(probes: Groups, columns: list[Column], log: ReadingLog) -> LongForm | None:
     """Return the long form, or None for a wide table. `probes` groups the rows, and `columns` are the other columns."""
     usable = [column for column in columns if column.role not in UNUSED and not column.is_empty]
-    named = [column for column in usable if column.role is Role.LABEL and not column.meaning.weak]
+    named = [column for column in usable if column.is_clearly(Role.LABEL)]
     named = [column for column in named if column.stated] or named
     if len(named) > 1:
         raise rivals("The outcome could be in", named)
@@ -64,7 +64,7 @@ def find_long_form(probes: Groups, columns: list[Column], log: ReadingLog) -> Lo
     if amount and is_unknown and not _completes(amount, probes):
         if not is_whole(amount.values) or any(_holds_shots(each, probes) for each in usable) or "shots" in log.options:
             return None
-        log.warnings.append(f"{label.subject} was assumed to give the outcomes. {how_to_confirm(label.key, 'outcome')}")
+        log.warnings.append(label.assumption("give the outcomes", "outcome"))
     return LongForm(label, amount, pairs)
 
 
@@ -165,7 +165,7 @@ def _amount(probes: Groups, label: Column, pairs: Groups, candidates: list[Colum
     if amount.role is Role.UNKNOWN and not is_list:
         raise amount.doubt(_COUNTS_OR_NOT, "count", "ignore")
     if amount.role is Role.UNKNOWN and amount.name:
-        log.warnings.append(f"{amount.subject} was assumed to hold the counts. {how_to_confirm(amount.key, 'count')}")
+        log.warnings.append(amount.assumption("hold the counts", "count"))
     return amount
 
 

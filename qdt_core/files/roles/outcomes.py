@@ -58,10 +58,9 @@ def choose_outcomes(pool: list[Column], shots: Array | None, means: Array | None
         log.warnings.append(f"{doubt}. To confirm that, give {patterns}.")
         return _unnumbered(pool, means)
     if not named:
-        raise InputError(
-            f"Neither names nor equal sums show what is in {titles(pool)}. Say so with "
-            f"{pool[0].option('shots', 'clicks', '0', 'ignore')}; or if these are all the outcomes, use {patterns}."
-        )
+        cause = f"Neither names nor equal sums show what is in {titles(pool)}"
+        choice = pool[0].option("shots", "clicks", "0", "ignore")
+        raise InputError(f"{cause}. Say so with {choice}; or if these are all the outcomes, use {patterns}.")
     _refuse_stray_counts(named[:1], pool, shots)
     return [_single(named)]
 
@@ -188,10 +187,9 @@ def _single(named: list[Column]) -> Column:
 def _either(first: list[Column], second: list[Column]) -> InputError:
     """Return the error for two sets of outcomes. A column such as "more" may be in both, and must then stay."""
     rest = [column for column in second if column not in first] or second
-    return InputError(
-        f"The outcomes could be {titles(first)}, or else {titles(second)}. Leave one set, with "
-        f"{option_for(rest, 'ignore')}; or if all are outcomes, use {option_for(first + rest, 'pattern')}."
-    )
+    cause = f"The outcomes could be {titles(first)}, or else {titles(second)}"
+    ignore, patterns = option_for(rest, "ignore"), option_for(first + rest, "pattern")
+    return InputError(f"{cause}. Leave one set, with {ignore}; or if all are outcomes, use {patterns}.")
 
 
 def _is_complete_set(pool: list[Column], shots: Array | None, means: Array | None) -> bool:
@@ -213,9 +211,9 @@ def _is_complete_set(pool: list[Column], shots: Array | None, means: Array | Non
 
 def _by_position(pool: list[Column], shots: Array | None, means: Array | None) -> list[Column]:
     """Return columns without a header as the outcomes 0, 1, 2, …, unless the numbers speak against that."""
-    block = block_of(pool)
     if len(pool) == 1:
         return [_lone(pool[0], shots, means)]
+    block = block_of(pool)
     sums = block.sum(axis=1)
     if np.isfinite(block).all() and is_whole(block) and (sums > 0).all():
         _refuse_unnamed_extras(pool, block, shots)

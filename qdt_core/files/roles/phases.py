@@ -16,6 +16,7 @@ _RADIANS = {"rad": 1, "deg": np.pi / 180, "pi": np.pi, "turns": 2 * np.pi}
 _WORDS = {"rad": "radians", "deg": "degrees", "pi": "units of π", "turns": "turns"}
 # These ranges of a column without a unit leave no doubt. Up to 2, it could as well be in units of π.
 _SPAN_IN_RADIANS, _SPAN_IN_DEGREES = (2, 2 * np.pi + 0.01), (90, 720)
+_EVERY_DEGREE = (360, 361)  # So many whole numbers in a row go once around the circle, and do not just number the rows.
 _LEAST_SCATTERED = 20  # No more probes of distinct means than this could tell a phase-sensitive POVM.
 _COMPLEX = re.compile(r"\(?[-+\d. e]*\d\.? ?\*?[ij]\)?", re.IGNORECASE)
 
@@ -83,7 +84,7 @@ def radians(column: Column) -> tuple[Array, str]:
     """Return the phases in radians, and the words for their unit."""
     values, unit = column.numbers(signed=True), column.meaning.part.removeprefix("phase").strip()
     span, distinct = np.ptp(values), np.unique(values)
-    only_counts = is_whole(np.abs(values)) and (np.diff(distinct) == 1).all() and len(distinct) not in (360, 361)
+    only_counts = is_whole(np.abs(values)) and (np.diff(distinct) == 1).all() and len(distinct) not in _EVERY_DEGREE
     like_radians, like_degrees = (low < span <= high for low, high in (_SPAN_IN_RADIANS, _SPAN_IN_DEGREES))
     if not unit and (only_counts or not (like_radians or like_degrees)):
         cause = f"{column.subject} holds phases from {values.min():g} to {values.max():g}, and their unit is not clear"

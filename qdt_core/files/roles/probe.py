@@ -9,7 +9,7 @@ from ...support.checks import Array, InputError
 from ..evidence import are_equal
 from ..labels import are_clearly_states, is_state_label, names_probes, states_in_names
 from ..log import ReadingLog
-from ..options import how_to_confirm, how_to_state
+from ..options import how_to_state
 from ..vocabulary import LIGHT, SIGNAL_WORDS, UNUSED, Meaning, Role, iq_pairs
 from .columns import Column, block_of, rivals
 
@@ -42,18 +42,18 @@ def named_probe_column(columns: list[Column], log: ReadingLog) -> Column | None:
             raise rivals("Unless they must be combined into one column, the probes could be given by", candidates)
         if candidates:
             return candidates[0].assume("prepared") if candidates[0].role is Role.UNKNOWN else candidates[0]
+    named = [column for column in columns if column.name and column.role is not Role.INDEX]
     for column in columns:
-        if column.name.lower() in ("state", "label") and _labels_signals(column, columns):
-            if column is not next(each for each in columns if each.name and each.role is not Role.INDEX):
-                doubt = f"{column.subject} was assumed to hold the prepared states, and no verdicts on the shots."
-                log.warnings.append(f"{doubt} {how_to_confirm(column.key, 'prepared')}")
+        if column.name.lower() in ("state", "label") and _labels_signals(column, named):
+            if column is not named[0]:
+                claim = "hold the prepared states, and no verdicts on the shots"
+                log.warnings.append(column.assumption(claim, "prepared"))
             return column.assume("prepared")
     return None
 
 
-def _labels_signals(column: Column, columns: list[Column]) -> bool:
+def _labels_signals(column: Column, named: list[Column]) -> bool:
     """Tell whether a column holds a few states, beside analogue values and nothing else that could be prepared."""
-    named = [each for each in columns if each.name and each.role is not Role.INDEX]
     others = [each for each in named if each is not column and each.has_numbers]
     has_signals = iq_pairs([each.name for each in others]) or any(SIGNAL_WORDS.search(each.name) for each in others)
     has_photon_counts = len(others) == 1 and others[0].role is Role.OUTCOME and others[0].has_few_values
@@ -71,7 +71,7 @@ def first_column(columns: list[Column]) -> Column:
     rest = [each for each in rest if each.role is not Role.UNKNOWN or each.has_numbers or _has_states(each)]
     if (len(rest) > 2 or (len(rest) == 2 and rest[1].has_few_values)) and _is_index_before(*rest[:2]):
         rest = rest[1:]
-    if len(rest) > 2 and rest[0].role is Role.SHOTS and not rest[0].meaning.weak and rest[1].name.lower() == "state":
+    if len(rest) > 2 and rest[0].is_clearly(Role.SHOTS) and rest[1].name.lower() == "state":
         rest = rest[1:]
     if rest and (rest[0].role is Role.UNKNOWN or (rest[0].role in (Role.SHOTS, Role.IGNORED) and rest[0].meaning.weak)):
         return replace(rest[0], meaning=Meaning(Role.PREPARED if _has_states(rest[0]) else Role.UNKNOWN))
@@ -85,10 +85,10 @@ def _is_index_before(first: Column, second: Column) -> bool:
     """Tell whether an unnamed first column is the index that pandas writes, so that the probes are in the second."""
     if first.name or not second.name or second.role not in (Role.UNKNOWN, Role.IGNORED) or _has_states(first):
         return False
-    return is_whole(first.values) and (numbers_the_rows(first) or not is_whole(second.values) or second.has_few_values)
+    return is_whole(first.values) and (_numbers_rows(first) or not is_whole(second.values) or second.has_few_values)
 
 
-def numbers_the_rows(column: Column) -> bool:
+def _numbers_rows(column: Column) -> bool:
     return any(np.array_equal(column.values, np.arange(len(column.values)) + first) for first in (0, 1))
 
 
@@ -113,12 +113,11 @@ def role_by_data(first: Column, columns: list[Column]) -> Column:
         cause = "The first column could hold mean photon numbers, or be the first outcome of a readout matrix"
         raise InputError(f"{cause}. Say which with {first.option('mean')}, or {say_where}.")
     if are_equal(matrix.sum(axis=1)) and np.ptp(block.sum(axis=1)) > _STEADIER * np.ptp(matrix.sum(axis=1)):
-        raise InputError(
-            "Every row has the same sum, so the first column looks like an outcome. Put each probe's mean photon "
-            f"number first, or give the probe matrix F with --probes. For a readout matrix, give {say_where}."
-        )
+        cause = "Every row has the same sum, so the first column looks like an outcome"
+        remedy = "Put each probe's mean photon number first, or give the probe matrix F with --probes"
+        raise InputError(f"{cause}. {remedy}. For a readout matrix, give {say_where}.")
     has_header = any(column.name for column in (first, *columns))
-    if has_header and first.name.lower() in _NAMES_OF_ANYTHING and numbers_the_rows(first):
+    if has_header and first.name.lower() in _NAMES_OF_ANYTHING and _numbers_rows(first):
         raise first.doubt("hold mean photon numbers or prepared states, or only number the rows", "mean", "prepared")
     return replace(first, meaning=Meaning(Role.MEAN, weak=True, family="assumed"))
 

@@ -58,9 +58,9 @@ def total_among(pool: list[Column]) -> Shots | None:
         return None
     values = block_of(pool)
     for place in (len(pool) - 1, 0):
-        own, rest = values[:, place], np.delete(values, place, axis=1)
-        if pool[place].role is Role.OUTCOME and not pool[place].meaning.weak:
+        if pool[place].is_clearly(Role.OUTCOME):
             continue
+        own, rest = values[:, place], np.delete(values, place, axis=1)
         if is_whole(rest):
             agrees = own == rest.sum(axis=1)
             is_total = agrees.all() or (len(own) >= _ROWS_FOR_A_SLIP and mostly(agrees))
