@@ -1,7 +1,7 @@
 """Read the analogue values of a new experiment, and count the outcomes that the calibration's discriminator gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,32 +48,33 @@ def runs_of_values(content: Content, detector: Detector, log: ReadingLog) -> lis
     """Return each experiment's counts by outcome, or none if the content holds outcomes and no analogue values."""
     rule, runs = _rule(detector), []
     qubits = detector.layout or (range(_width(detector)) if _width(detector) > 1 else rule.qubits[:1].tolist())
-    for values, weights in values_by_run(content, detector, log):
-        if len(values) != len(qubits):
+    for new in values_by_run(content, detector, log):
+        if len(new.values) != len(qubits):
             raise InputError(
-                f"It holds the values of {counted(len(values), 'qubit')}, but the readout has {len(qubits)}. Say which "
-                f"were measured with --layout (in Python, layout=…). The calibration knows {listed(rule.qubits)}."
+                f"It holds the values of {counted(len(new.values), 'qubit')}, but the readout has {len(qubits)}. Say "
+                f"which were measured with --layout (in Python, layout=…). The calibration knows {listed(rule.qubits)}."
             )
         log.remarks.append("analogue values are classified as in the calibration")
-        outcomes = np.array([rule.classify(each, qubit) for each, qubit in zip(values, qubits, strict=True)]).T
+        outcomes, warnings = classified(rule, new, qubits)
         outcomes = outcomes.clip(0, 1) if detector.kind == "qubits" else outcomes
-        log.warnings += out_of_place(rule, NewValues(values, weights), qubits)
-        if len(values) > 1:
+        log.warnings += warnings
+        if len(qubits) > 1:
             runs.append(tally(outcomes[:, :: 1 if detector.is_mirrored(log.options) else -1], None))
         else:
-            counts = np.bincount(outcomes[:, 0], weights, 2).astype(float)
+            counts = np.bincount(outcomes[:, 0], new.weights, 2).astype(float)
             runs.append({str(outcome): count for outcome, count in enumerate(counts.tolist())})
     return runs
 
 
-def out_of_place(rule: Discriminator, new: NewValues, qubits: Sequence[int]) -> list[str]:
-    """Return a warning if many of the values of some qubit are not where the calibration had any."""
-    share = max(rule.unexplained(each, qubit, new.weights) for each, qubit in zip(new.values, qubits, strict=True))
-    text = (
-        f"At least {share:.0%} of these values are not where the calibration had them, so their outcomes may be wrong. "
-        "Check their units, sign and phase, and calibrate anew if the instrument has drifted."
+def classified(rule: Discriminator, new: NewValues, qubits: Sequence[int]) -> tuple[Array, list[str]]:
+    """Return the outcomes, shots × qubits, and a warning if many values are not where the calibration had any."""
+    found = (rule.classify(each, qubit, new.weights) for each, qubit in zip(new.values, qubits, strict=True))
+    outcomes, shares = zip(*found, strict=True)
+    warning = (
+        f"At least {max(shares):.0%} of these values are not where the calibration had them, so their outcomes may be "
+        "wrong. Check their units, sign and phase, and calibrate anew if the instrument has drifted."
     )
-    return [text] * (share > _UNEXPLAINED)
+    return np.transpose(outcomes), [warning] * (max(shares) > _UNEXPLAINED)
 
 
 def _rule(detector: Detector) -> Discriminator:
@@ -86,7 +87,7 @@ def _width(detector: Detector) -> int:
     return detector.sites if _rule(detector).quantity == "readout" else 1
 
 
-def _of_run(run: Any, detector: Detector, log: ReadingLog) -> NewValues | None:
+def _of_run(run: object, detector: Detector, log: ReadingLog) -> NewValues | None:
     """Return the values in an array or a dict."""
     is_real, width = not _rule(detector).is_complex, _width(detector)
     if isinstance(run, Mapping) and all(map(np.isscalar, run.values())):
@@ -98,12 +99,8 @@ def _of_run(run: Any, detector: Detector, log: ReadingLog) -> NewValues | None:
         are_counts = rows.shape[1:] == detector.shape[1:] and np.isrealobj(rows) and rows.min() >= 0 and is_whole(rows)
         is_table_of_counts = are_counts and not np.ptp(rows.sum(axis=1))
         return None if is_table_of_counts else NewValues(values_in(run, width if is_real else 1))
-    if (
-        not is_real
-        or not is_sequence(run)
-        or len(run) == detector.shape[1]
-        or np.asarray(run[:1]).dtype.kind not in "iuf"
-    ):
+    are_numbers = is_sequence(run) and len(run) != detector.shape[1] and np.asarray(run[:1]).dtype.kind in "iuf"
+    if not (is_real and are_numbers):  # One number for each outcome is a count.
         return None
     values = values_in(run, width)
     is_raw = len(values) == width and len(values[0]) == 1 and _is_raw(np.ravel(values), detector, log)
@@ -131,27 +128,20 @@ def _is_raw(values: Array, detector: Detector, log: ReadingLog) -> bool:
 def _of_table(table: Table, detector: Detector, log: ReadingLog) -> NewValues | None:
     """Return the values in a table's columns."""
     trial = ReadingLog({name: log.options[name] for name in ("columns", "select") if name in log.options})
-    columns = [
-        each for each in columns_of(table, trial) if each.role is not Role.INDEX and (each.name or not any(table.names))
-    ]
+    columns = [each for each in columns_of(table, trial) if each.name or not any(table.names)]
+    columns = [each for each in columns if each.role is not Role.INDEX]
     if any(each.role is Role.QUBIT and each.cells.groups.size > 1 for each in columns):
         return None
     is_complex, weights = _rule(detector).is_complex, None
     channels: list[Channel] = (iq_channels(columns) if is_complex else []) or real_channels(columns, is_complex, trial)
     roles = (Role.LABEL, Role.OUTCOME, Role.MEAN, Role.UNKNOWN, Role.SHOTS)
     numeric = [each for each in columns if (each.role in roles or SIGNAL_WORDS.search(each.name)) and each.has_numbers]
-    if (
-        not is_complex
-        and len(numeric) == 2
-        and numeric[0].role is not Role.SHOTS
-        and numeric[0].cells.groups.size == len(table)
-        and is_whole(numeric[1].values)
-    ):
+    has_bins = len(numeric) == 2 and numeric[0].role is not Role.SHOTS
+    if not is_complex and has_bins and numeric[0].cells.groups.size == len(table) and is_whole(numeric[1].values):
         channels, weights = [(numeric[0],)] * (not _are_outcomes(numeric[0].values, detector)), numeric[1]
     elif not is_complex and not channels and len(table) != detector.shape[1]:
-        signals = [each for each in numeric if qubit_of(each.name)] or [
-            each for each in numeric if each.role not in (Role.SHOTS, Role.LABEL)
-        ]
+        of_qubits = [each for each in numeric if qubit_of(each.name)]
+        signals = of_qubits or [each for each in numeric if each.role not in (Role.SHOTS, Role.LABEL)]
         if len(signals) == _width(detector) and _is_raw(np.ravel([each.values for each in signals]), detector, log):
             channels = [(each,) for each in sorted(signals, key=lambda each: (len(each.name), each.name))]
     if not channels:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..files.detector import Detector
 from ..files.log import ReadingLog
-from ..files.new_values import NewValues, out_of_place, values_by_run
+from ..files.new_values import NewValues, classified, values_by_run
 from ..files.opening import content_of
 from ..files.opening.source import naming
 from ..problem.result import Result
@@ -53,27 +53,19 @@ def classify(result: Result, values: Any, qubit: int | None = None) -> Array:
         parts = list(np.moveaxis(array, -1, 0)) if rule.is_complex and array.shape[-1:] == (2,) else [array]
     qubits, shape = rule.qubits.tolist() if qubit is None else [check_integer(qubit, "qubit", 0)], np.shape(parts[0])
     if len(qubits) > 1 and shape[-1:] != (len(qubits),):
-        raise InputError(
-            f"Say which qubit the values are of, or give a column for each of the qubits {listed(qubits)}."
-        )
+        raise InputError(f"Say which qubit the values are of, or give a column for each of qubits {listed(qubits)}.")
     columns = [np.reshape(part, (-1, len(qubits))).T for part in parts]
-    new = NewValues(list(zip(*columns, strict=True)))
-    outcomes = [rule.classify(own, each) for own, each in zip(new.values, qubits, strict=True)]
-    if array.size:
-        warn(*out_of_place(rule, new, qubits))
-    return np.transpose(outcomes).reshape(shape).astype(int)
+    outcomes, warnings = classified(rule, NewValues(list(zip(*columns, strict=True))), qubits)
+    warn(*warnings)
+    return outcomes.reshape(shape).astype(int)
 
 
 def _in_table(source: object, result: Result, qubit: int | None) -> Array:
     """Return the values in a table, with a column for each qubit if it has several."""
-    detector = Detector.of(result)
+    detector = Detector.of(result) if qubit is None else replace(Detector.of(result), shape=(2, 2))
     with naming(source):
-        runs = values_by_run(
-            content_of(source), detector if qubit is None else replace(detector, shape=(2, 2)), ReadingLog({})
-        )
+        runs = values_by_run(content_of(source), detector, ReadingLog({}))
         if len(runs) != 1:
-            raise InputError(
-                "It holds no column of analogue values, for one experiment, like those of the calibration."
-            )
+            raise InputError("It holds no column of analogue values like those of the calibration, for one experiment.")
     columns = [parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0] for parts in runs[0].values]
     return columns[0] if len(columns) == 1 else np.column_stack(columns)

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from ..problem.analogue import Discriminator
 from ..problem.result import Result
 from ..support.checks import InputError
-from ..support.words import listed
 from .canvas import canvas
 
 _COLOURS = (
@@ -24,6 +23,8 @@ _COLOURS = (
     "#ece133",
 )
 _DRAWN_BINS = 400  # A spectrum is drawn with at most so many bins, which a page can still show.
+_LEAST_CUTS = 4  # Fewer cuts do not show how far the peaks reach, so the whole spectrum is drawn.
+_MOST_OBLONG = 4  # I and Q have one scale, unless the picture would be so many times as long as wide.
 _PAST_THE_CUTS = 1.3  # A spectrum is drawn to this many times the range of its cuts, since the rest has no peaks.
 
 
@@ -42,14 +43,14 @@ def discriminator(result: Result, qubit: int | None = None, *, figure: Figure | 
     """
     if (rule := result.discriminator) is None:
         raise InputError("This result was fitted to counts, so it has no analogue values to draw.")
-    if qubit is not None and qubit not in rule.qubits:
-        raise InputError(f"The calibration has no values of qubit {qubit}, but only of {listed(rule.qubits)}.")
-    place = 0 if qubit is None else rule.qubits.tolist().index(qubit)
+    place = 0 if qubit is None else rule.place_of(qubit)
     figure = canvas(figure, *((5, 4.2) if rule.is_complex else (8, 3.4)))
     axes = figure.subplots()
     (_clouds if rule.is_complex else _histograms)(axes, rule, place)
-    if len(rule.qubits) > 1:
+    if has_title := len(rule.qubits) > 1:
         axes.set_title(f"qubit {rule.qubits[place]}")
+    spacing = {"columnspacing": 0.6, "handletextpad": 0} if rule.is_complex else {}
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.06 if has_title else 1), ncols=3, frameon=False, **spacing)
     return figure
 
 
@@ -64,15 +65,8 @@ def _clouds(axes: Axes, rule: Discriminator, place: int) -> None:
         is_level = (rule.outcomes[place] == level).T
         axes.contour((i[1:] + i[:-1]) / 2, (q[1:] + q[:-1]) / 2, is_level, [1 / 2], colors="0.15", linewidths=0.7)
         axes.plot([], [], "s", color=_COLOURS[level], label=f"prepared {level}")
-    axes.set(xlabel="I", ylabel="Q", aspect="equal" if 1 / 4 < np.ptp(i) / np.ptp(q) < 4 else "auto")
-    axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1.06 if len(rule.qubits) > 1 else 1),
-        ncols=3,
-        frameon=False,
-        columnspacing=0.6,
-        handletextpad=0,
-    )
+    is_compact = 1 / _MOST_OBLONG < np.ptp(i) / np.ptp(q) < _MOST_OBLONG
+    axes.set(xlabel="I", ylabel="Q", aspect="equal" if is_compact else "auto")
 
 
 def _histograms(axes: Axes, rule: Discriminator, place: int) -> None:
@@ -80,18 +74,14 @@ def _histograms(axes: Axes, rule: Discriminator, place: int) -> None:
     counts, edges = rule.histograms[place, :, :, 0], rule.grid(place).edges()
     cuts, seen = np.flatnonzero(np.diff(rule.outcomes[place, :, 0])) + 1, np.flatnonzero(counts.any(axis=0))
     low, high = seen[0], seen[-1] + 1
-    if rule.quantity == "pulse height" and len(cuts) > 3:
+    if rule.quantity == "pulse height" and len(cuts) >= _LEAST_CUTS:
         margin = int((_PAST_THE_CUTS - 1) * np.ptp(cuts))
         low, high = max(low, cuts[0] - margin), min(high, cuts[-1] + margin)
-    starts = np.arange(
-        low, high, -(-(high - low) // (_DRAWN_BINS if rule.quantity == "pulse height" else _DRAWN_BINS // 4))
-    )
-    words = (
-        ("probes of low x", "probes of high x")
-        if rule.quantity == "quadrature"
-        else ("weakest probes", "brightest probes")
-    )
-    ends = dict(zip((0, len(counts) - 1), words, strict=True))
+    bins = _DRAWN_BINS if rule.quantity == "pulse height" else _DRAWN_BINS // 4
+    starts = np.arange(low, high, -(-(high - low) // bins))
+    ends = {0: "weakest probes", len(counts) - 1: "brightest probes"}
+    if rule.quantity == "quadrature":
+        ends = {0: "probes of low x", len(counts) - 1: "probes of high x"}
     for number, each in enumerate(np.add.reduceat(counts[:, :high], starts, axis=1)):
         label = f"prepared {number}" if rule.quantity == "readout" else ends.get(number)
         axes.stairs(each, edges[[*starts, high]], color=_COLOURS[number], linewidth=0.9, label=label)
@@ -99,4 +89,3 @@ def _histograms(axes: Axes, rule: Discriminator, place: int) -> None:
     names = {"readout": "photons counted" if rule.counts_photons else "signal", "quadrature": "recorded value"}
     axes.set(xlabel=names.get(rule.quantity, rule.quantity), ylabel="shots", yscale="log", xlim=edges[[low, high]])
     axes.set_ylim(bottom=0.7)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.06 if len(rule.qubits) > 1 else 1), ncols=3, frameon=False)

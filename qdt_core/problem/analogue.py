@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..support.checks import Array, InputError
+from ..support.floats import TINY
 from ..support.grouping import chunks
 from ..support.words import listed
 
@@ -96,26 +97,28 @@ class Discriminator:
     @property
     def counts_photons(self) -> bool:
         """This says whether the values are whole numbers of photons, from 0 on."""
-        return (
-            self.quantity == "readout"
-            and not self.is_complex
-            and bool((self.steps == 1).all() and self.origins.max() < 0 and (self.origins % 1 == 1 / 2).all())
-        )
+        are_whole = (self.steps == 1).all() and (self.origins % 1 == 1 / 2).all()
+        return self.quantity == "readout" and not self.is_complex and bool(are_whole and self.origins.max() < 0)
 
     def grid(self, place: int) -> Grid:
         return Grid(self.origins[place], self.steps[place], (self.outcomes.shape[1], self.outcomes.shape[2]))
 
-    def classify(self, values: Values, qubit: int) -> Array:
-        """Return the outcome of each value of one qubit."""
+    def place_of(self, qubit: int) -> int:
+        """Return where a qubit stands along the first axis of the arrays."""
         if qubit not in self.qubits:
             raise InputError(f"The calibration has no values of qubit {qubit}, but only of {listed(self.qubits)}.")
+        return self.qubits.tolist().index(qubit)
+
+    def classify(self, values: Values, qubit: int, weights: Array | None) -> tuple[Array, float]:
+        """Return the outcome of each value of one qubit, and the share of them that the calibration cannot explain."""
+        place = self.place_of(qubit)
         if len(values) != self.origins.shape[1]:
             wanted = "points in the IQ plane, as complex numbers" if self.is_complex else "real numbers"
             raise InputError(f"The values must be {wanted}, like those of the calibration.")
-        place = self.qubits.tolist().index(qubit)
-        return self.outcomes[place].ravel()[self.grid(place).cells(values)]
+        cells = self.grid(place).cells(values)
+        return self.outcomes[place].ravel()[cells], self._unexplained(place, cells, weights)
 
-    def unexplained(self, values: Values, qubit: int, weights: Array | None) -> float:
+    def _unexplained(self, place: int, cells: Array, weights: Array | None) -> float:
         """Return the share of new values that surely exceeds what any mixture of the calibration's states would give.
 
         For pulse heights, the states are the peaks. Cells are pooled into classes by the calibration's quantiles. Any
@@ -123,7 +126,6 @@ class Discriminator:
         """
         from scipy.optimize import nnls  # It is slow to import.
 
-        place = self.qubits.tolist().index(qubit)
         states, outcomes = self.histograms[place].astype(float), self.outcomes[place]
         if self.quantity == "quadrature":
             return 0
@@ -134,10 +136,11 @@ class Discriminator:
         else:
             classes = _by_quantile(states.sum(axis=0), 0) * (len(_QUANTILES) + 1) + _by_quantile(states.sum(axis=0), 1)
         known = np.array([np.bincount(classes.ravel(), each.ravel()) for each in states if each.any()])
-        seen = np.bincount(classes.ravel()[self.grid(place).cells(values)], weights, known.shape[1])
+        seen = np.bincount(classes.ravel()[cells], weights, known.shape[1])
         amounts = nnls(known.T, seen)[0]
         expected, variance = amounts @ known, (amounts + amounts**2) @ (known + 1)
-        return float((seen - _MISSHAPEN * expected - _DEVIATIONS * np.sqrt(variance + 1)).clip(0).sum() / seen.sum())
+        excess = seen - _MISSHAPEN * expected - _DEVIATIONS * np.sqrt(variance + 1)
+        return float(excess.clip(0).sum() / (seen.sum() + TINY))
 
 
 def _by_quantile(histogram: Array, axis: int) -> Array:

@@ -32,11 +32,7 @@ def _of_values(result: Result) -> Gallery:
         caption += " The errors were scored on shots that the lines were not fitted to."
     if len(qubits) == 1:
         return Gallery(title, caption, {title: png(plots.discriminator(result, figure=Figure()))})
-    pictures = {
-        f"The shots of qubit {qubit}": png(
-            plots.discriminator(result, qubit, figure=Figure()), _PANEL_HEIGHT, _PANEL_WIDTH
-        )
-        for qubit in qubits[:_MOST_QUBITS]
-    }
+    figures = {qubit: plots.discriminator(result, qubit, figure=Figure()) for qubit in qubits[:_MOST_QUBITS]}
+    pictures = {f"{title} of qubit {qubit}": png(each, _PANEL_HEIGHT, _PANEL_WIDTH) for qubit, each in figures.items()}
     caption += f" Only the first {_MOST_QUBITS} of the {len(qubits)} qubits are drawn." * (len(qubits) > _MOST_QUBITS)
     return Gallery(title, caption, pictures, side_by_side=True)
