@@ -5,11 +5,10 @@ them. See "From voltages to a POVM" in the book.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ...problem.analogue import Signals
 from ...problem.chip import PreparedStates
@@ -20,12 +19,12 @@ from ...support.checks import InputError
 from ...support.runtime import one_thread
 from .. import chip, counter
 from .. import readout as basis_states
-from ..protocol import Fit, Kind, ProbeSet
+from ..protocol import Checked, Fit, Kind, ProbeSet
 from ..request import Request
 from . import homodyne, peaks, readout
 from .histograms import Counted
 
-_DISCRETE_KINDS = cast(tuple[Kind[Any], ...], (chip, basis_states, counter))
+_DISCRETE_KINDS = cast(tuple[Kind[Checked], ...], (chip, basis_states, counter))
 _REJECTED = 0.005  # A lower p-value rejects the model of a homodyne detector, as it does those of a counter.
 _LEAST_GAIN = 1.5  # No counter gives so many counts for each photon.
 _LEAST_BINS = 30  # A table of fewer outcomes has no room for peaks, so it is no histogram of pulse heights.
@@ -36,8 +35,8 @@ class AnalogueExperiment:
     """This holds the `counted` values, the discrete `kind` that fits them, and that kind's own experiment."""
 
     counted: Counted
-    kind: Kind[Any]
-    discrete: Any
+    kind: Kind[Checked]
+    discrete: Checked
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -64,25 +63,22 @@ def _as_spectrum(probes: ProbeSet, outcomes: object) -> Signals | None:
 
     The outcomes 0, 1, 2, … are the channels of a spectrum only if they grow far faster than the photons.
     """
-    if not isinstance(probes, DiagonalProbes) or probes.means is None or sparse.issparse(outcomes):
+    if not isinstance(probes, DiagonalProbes) or probes.means is None:
         return None
     try:
         counts = np.asarray(outcomes, float)
         heights = np.array(probes.labels.outcomes, float) if probes.labels else np.arange(counts.shape[-1])
     except (TypeError, ValueError, IndexError):
         return None
-    if (
-        len(heights) < _LEAST_BINS
-        or counts.shape != (len(probes), len(heights))
-        or not counts.min() >= 0
-        or (counts % 1).any()
-    ):
+    if len(heights) < _LEAST_BINS or counts.shape != (len(probes), len(heights)):
         return None
-    mean_outcomes = counts @ heights / np.maximum(counts.sum(axis=1), 1)
+    if not counts.min() >= 0 or (counts % 1).any() or not counts.any(axis=1).all():
+        return None
+    mean_outcomes = counts @ heights / counts.sum(axis=1)
     if not probes.labels and np.ptp(mean_outcomes) < _LEAST_GAIN * np.ptp(probes.means):
         return None
     rows, columns = np.indices(counts.shape).reshape(2, -1)
-    return Signals("pulse height", rows, [(heights[columns],)], counts.ravel()) if counts.any(axis=1).all() else None
+    return Signals("pulse height", rows, [(heights[columns],)], counts.ravel())
 
 
 def check(probes: ProbeSet, outcomes: object, probe_sigma: ArrayLike | None) -> AnalogueExperiment:
@@ -121,10 +117,9 @@ def analyse(experiment: AnalogueExperiment, result: Result, model: str) -> Analy
         value, _, high = efficiency = figures["efficiency"]
         figures["efficiency"] = efficiency._replace(high=min(high + value * overlap.value / (1 - overlap.value), 1))
     if counted.model and model == "auto":
-        is_accepted, chance = counted.model.p_value >= _REJECTED, f"p = {counted.model.p_value:.2g}"
-        verdict = (
-            f"gaussian (loss and a linear gain), {chance}" if is_accepted else f"gaussian is rejected, with {chance}"
-        )
+        is_accepted = counted.model.p_value >= _REJECTED
+        words = "gaussian (loss and a linear gain)," if is_accepted else "gaussian is rejected, with"
+        verdict = f"{words} p = {counted.model.p_value:.2g}"
         analysis = replace(analysis, model=counted.model if is_accepted else None, model_verdict=verdict)
     return replace(analysis, figures=figures, warnings=(*counted.notes, *analysis.warnings))
 

@@ -16,12 +16,12 @@ from scipy import ndimage
 from ...support.checks import Array
 from ...support.floats import TINY
 from ...support.grouping import grouped
+from .histograms import CELL_VARIANCE
 
 _ROUNDS = 60  # Separate clouds need under twenty rounds. Others are not determined anyway, and their density is enough.
 # The fit stops once a round gains less than this, plus so much for each shot.
 _SETTLED_NATS, _SETTLED_SHARE = 0.05, 1e-5
 _PRIOR_SHOTS = 30  # Each covariance is drawn to the common one as if by so many shots, which steadies small samples.
-_CELL_VARIANCE = 1 / 12  # No cloud is narrower than an even spread over one cell.
 _BRIDGE_POINTS = 6  # So many Gaussians, each stretched over its part of the way, make a smooth bridge.
 _FIRST_WEIGHT = 0.01  # A state starts with this weight on everything but its own level.
 _QUARTILES_APART = 1.349  # The quartiles of a Gaussian are so many standard deviations apart.
@@ -51,6 +51,11 @@ class Clouds:
     shape: tuple[int, int]
     shots: float
 
+    @property
+    def least_widths(self) -> Array:
+        """These are the smallest standard deviations of any Gaussian along each of the two axes."""
+        return np.sqrt(self.covariances[:, [0, 1], [0, 1]].min(axis=0))
+
     def separation(self, a: int, b: int) -> float:
         """Return the distance of two clouds, in their mean standard deviation along the line that best parts them."""
         step = self.centres[a] - self.centres[b]
@@ -79,10 +84,8 @@ class Clouds:
 
     def overlap(self, outcomes: Array) -> float:
         """Return the mean error that these outcomes of all the cells would have if each state kept to its own level."""
-        levels = len(self.weights)
-        masses = _gaussians(
-            _powers(np.arange(len(outcomes)), self.shape), self.centres[:levels], self.covariances[:levels]
-        )
+        powers, levels = _powers(np.arange(len(outcomes)), self.shape), len(self.weights)
+        masses = _gaussians(powers, self.centres[:levels], self.covariances[:levels])
         return float(np.mean((masses * (outcomes != np.arange(levels)[:, None])).sum(axis=1) / masses.sum(axis=1)))
 
 
@@ -112,7 +115,7 @@ def fit_clouds(histograms: Array, shape: tuple[int, int]) -> Clouds:
     """Return the mixture for the L × cells histograms of L prepared states, with a further cloud if one stands out."""
     planes, levels = histograms.reshape(-1, *shape), len(histograms)
     quartiles = _quartiles(planes)
-    variances = ((quartiles[..., 2] - quartiles[..., 0]).min(axis=0) / _QUARTILES_APART) ** 2 + _CELL_VARIANCE
+    variances = ((quartiles[..., 2] - quartiles[..., 0]).min(axis=0) / _QUARTILES_APART) ** 2 + CELL_VARIANCE
     # A state that mostly fails has its median in another's cloud. Its own is where it has more shots than the others.
     smooth = ndimage.gaussian_filter(planes / planes.sum(axis=(1, 2), keepdims=True), (0, *np.sqrt(variances) / 2))
     own = _quartiles((smooth - np.sort(smooth, axis=0)[-2]).clip(TINY))
@@ -120,14 +123,17 @@ def fit_clouds(histograms: Array, shape: tuple[int, int]) -> Clouds:
     quartiles[is_far] = own[is_far]
     weights = np.eye(levels, levels * (levels + 1) // 2 + 1) + _FIRST_WEIGHT
     start = Clouds(quartiles[..., 1], np.tile(np.diag(variances), (levels, 1, 1)), weights, shape, histograms.sum())
-    clouds = _expectation_maximisation(start, histograms)
+    return _with_further_cloud(_expectation_maximisation(start, histograms), histograms)
 
-    widths = np.sqrt(clouds.covariances[:, [0, 1], [0, 1]].min(axis=0))
+
+def _with_further_cloud(clouds: Clouds, histograms: Array) -> Clouds:
+    """Add a Gaussian where the shots most exceed the mixture, if they clearly do and it becomes a cloud of its own."""
+    shape, widths, levels = clouds.shape, clouds.least_widths, len(histograms)
     densities = clouds.densities(_powers(np.arange(histograms.shape[1]), shape))
     expected = densities @ (histograms.sum(axis=1) @ clouds.weights)
-    seen, expected = (
-        ndimage.gaussian_filter(each.reshape(shape), widths / 2) for each in (planes.sum(axis=0), expected)
-    )
+    expected = ndimage.gaussian_filter(expected.reshape(shape), widths / 2)
+    seen = ndimage.gaussian_filter(histograms.sum(axis=0).reshape(shape), widths / 2)
+    # The root of a count has the deviation 1/2, and the filter averages √π widths of cells along each axis.
     excess = 2 * np.sqrt(np.prod(np.maximum(np.sqrt(np.pi) * widths, 1))) * (np.sqrt(seen) - np.sqrt(expected))
     if excess.max() < _CLEAR_EXCESS:
         return clouds
@@ -146,7 +152,7 @@ def _in_blocks(histograms: Array, clouds: Clouds) -> tuple[Array, Array]:
     The mean powers keep the moments exact, so the blocks do not widen the clouds.
     """
     cells, pooled = np.flatnonzero(histograms.any(axis=0)), histograms.sum(axis=0)
-    sides = (np.sqrt(clouds.covariances[:, [0, 1], [0, 1]].min(axis=0)) // _BLOCKS_IN_A_WIDTH).clip(1).astype(int)
+    sides = (clouds.least_widths // _BLOCKS_IN_A_WIDTH).clip(1).astype(int)
     blocks = grouped(*(axis // side for axis, side in zip(np.divmod(cells, clouds.shape[1]), sides, strict=True))).codes
     sums = np.array([np.bincount(blocks, pooled[cells] * power) for power in _powers(cells, clouds.shape).T])
     return (sums / sums[0]).T, np.array([np.bincount(blocks, each[cells]) for each in histograms]).T
@@ -165,7 +171,7 @@ def _expectation_maximisation(clouds: Clouds, histograms: Array) -> Clouds:
         centres = moments[:, 1:3] / shots[:, 0]
         scatter = moments[:, [[3, 4], [4, 5]]] - shots * centres[:, :, None] * centres[:, None]
         covariances = (scatter + _PRIOR_SHOTS * scatter.sum(axis=0) / shots.sum()) / (shots + _PRIOR_SHOTS)
-        covariances += np.eye(2) * (_CELL_VARIANCE - np.linalg.eigvalsh(covariances)[:, :1, None]).clip(0)
+        covariances += np.eye(2) * (CELL_VARIANCE - np.linalg.eigvalsh(covariances)[:, :1, None]).clip(0)
         weights = weights * (ratios.T @ densities) / counts.sum(axis=0)[:, None]
         clouds = Clouds(centres, covariances, weights, clouds.shape, clouds.shots)
         if abs(likelihood - before) < _SETTLED_NATS + _SETTLED_SHARE * clouds.shots:

@@ -20,6 +20,7 @@ _SAMPLED = 200_000  # So many shots show the step of an instrument's values, and
 _BLOCKS = 6  # A probe's shots are compared in so many stretches of the run.
 _DRIFT_SIGNIFICANCE = 1e-4  # A steady run is warned of once in so many tests, and a chip has one for each qubit.
 _LEAST_DRIFT = 0.04  # A smaller wander, in standard deviations of one shot, changes no error noticeably.
+CELL_VARIANCE = 1 / 12  # This is that of an even spread over one cell, and no cloud or peak is narrower.
 _MOST_DRAWN = 4  # A result keeps the histograms of so many groups of probes, for its report.
 
 
@@ -55,13 +56,12 @@ def grid_around(values: Values, cells: int, is_histogram: bool, reach: float = 1
     for axis in values:
         ordered = np.sort(axis)[:: -(-len(axis) // _SAMPLED)].astype(float)
         low, high = np.quantile(ordered, [0, 1] if is_histogram else [_OUTLIERS, 1 - _OUTLIERS], method="nearest")
-        if not is_histogram and (bulk := np.ptp(ends := np.quantile(ordered, [_WILD, 1 - _WILD], method="nearest"))):
-            low, high = (
-                max(low, ordered[ordered >= ends[0] - reach * bulk][0]),
-                min(high, ordered[ordered <= ends[1] + reach * bulk][-1]),
-            )
+        bulk = np.quantile(ordered, [_WILD, 1 - _WILD], method="nearest")
+        if not is_histogram and (leeway := reach * np.ptp(bulk)):
+            tame = ordered[(ordered >= bulk[0] - leeway) & (ordered <= bulk[1] + leeway)]
+            low, high = max(low, tame[0]), min(high, tame[-1])
         gaps = np.diff(ordered)[ordered[1:] > ordered[:-1]]
-        lattice = gaps[2 * gaps < 3 * gaps.min()].mean() if gaps.size else 1.0
+        lattice = gaps[2 * gaps < 3 * gaps.min()].mean() if gaps.size else 1.0  # These gaps are single steps.
         steps.append(lattice * np.ceil(((1 + 2 * _MARGIN) * (high - low) + lattice) / cells / lattice))
         origins.append(low - lattice * (np.floor(_MARGIN * (high - low) / lattice) + 1 / 2))
     return Grid(np.array(origins), np.array(steps), (cells, cells if len(values) == 2 else 1))

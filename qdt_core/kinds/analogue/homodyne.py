@@ -39,11 +39,10 @@ def counted(probes: DiagonalProbes, signals: Signals) -> Counted:
     cells, amplitudes = grid.cells(signals.values[0]), np.sqrt(probes.means) * np.exp(1j * signals.phases)
     histograms = histograms_of(signals.probes, cells, signals.weights, grid, len(probes))
     is_wild = _are_wild(histograms)
-    figures, notes = _figures(amplitudes, histograms * ~is_wild, grid.edges()[:-1] + grid.steps[0] / 2)
+    notes: list[str] = []
+    figures = _figures(amplitudes, histograms * ~is_wild, grid.edges()[:-1] + grid.steps[0] / 2, notes)
     if (share := histograms[is_wild].sum() / histograms.sum()) > _MOST_WILD:
-        notes.append(
-            f"{share:.2%} of the values are outliers, far from the rest of their probe. The figures leave them out."
-        )
+        notes.append(f"{share:.2%} of the values are outliers within their probe. The figures leave them out.")
 
     centres = np.sqrt(2) * (amplitudes * np.exp(-1j * figures["phase"].value)).real
     centres, histograms = np.sort(centres), histograms[np.argsort(centres)]
@@ -81,12 +80,15 @@ def _gaussian_model(figures: dict[str, Estimate], cuts: Array, rows: Array, cent
     return Model(name="gaussian", figures={}, povm=chances(rows, (1 - efficiency) / 2), p_value=p_value)
 
 
-def _figures(amplitudes: Array, histograms: Array, voltages: Array) -> tuple[dict[str, Estimate], list[str]]:
-    """Return the efficiency, gain, offset and phase, from a regression of the mean voltages on the D amplitudes."""
-    shots, notes = histograms.sum(axis=1), []
+def _figures(amplitudes: Array, histograms: Array, voltages: Array, notes: list[str]) -> dict[str, Estimate]:
+    """Return the efficiency, gain, offset and phase, from a regression of the mean voltages on the D amplitudes.
+
+    Any warnings are added to `notes`.
+    """
+    shots, points = histograms.sum(axis=1), np.column_stack([amplitudes.real, amplitudes.imag])
     means = histograms @ voltages / shots
     scatter = (histograms * (voltages - means[:, None]) ** 2).sum(axis=1)
-    _, sizes, axes = np.linalg.svd(np.column_stack([amplitudes.real, amplitudes.imag]) - _centre(amplitudes), False)
+    _, sizes, axes = np.linalg.svd(points - [amplitudes.real.mean(), amplitudes.imag.mean()], full_matrices=False)
     axes = axes[sizes > _LEAST_SPAN * sizes[0]]
     if not len(axes) or not scatter.any():
         raise InputError("Quadratures need probes of at least two amplitudes, and values that vary from shot to shot.")
@@ -95,54 +97,64 @@ def _figures(amplitudes: Array, histograms: Array, voltages: Array) -> tuple[dic
             "All the probes' amplitudes lie on one line, so the detector's phase was assumed to be theirs. If it is "
             "off by δ, the efficiency is too low by cos²δ. Add probes at other phases."
         )
+    variance, freedom, variances = _vacuum_variance(np.abs(amplitudes), shots, scatter, np.diff(voltages)[0], notes)
+    fitted, covariance, reach = _regression(points @ axes.T, means, np.sqrt(shots / variances), notes)
 
-    # Noise in the probes adds to the spread of the bright ones, and then only the weakest show that of the vacuum.
+    def estimate(value: float, noise: float) -> Estimate:
+        """Return a value with its interval, given its variance."""
+        return Estimate(float(value), float(value - reach * np.sqrt(noise)), float(value + reach * np.sqrt(noise)))
+
+    slope, spread = fitted[:-1] @ axes, axes.T @ covariance[:-1, :-1] @ axes
+    square, across = slope @ slope, np.array([-slope[1], slope[0]])
+    value = (square - np.trace(spread)).clip(0) / (4 * variance)
+    from_slope = (slope @ spread @ slope + np.sum(spread**2) / 2) / (2 * variance) ** 2
+    if (efficiency := estimate(value, from_slope + 2 * value**2 / freedom)).low > 1:
+        notes.append(f"The values imply an efficiency of {value:.3g}, which is above 1. Check the probes' means.")
+    phase_noise = across @ spread @ across / square**2 if len(axes) == 2 else np.nan
+    return {
+        "efficiency": Estimate(*np.clip(efficiency, 0, 1).tolist()),
+        "gain": estimate(np.sqrt(2 * variance), variance / freedom),
+        "offset": estimate(fitted[-1], covariance[-1, -1]),
+        "phase": estimate(np.arctan2(slope[1], slope[0]), phase_noise),
+    }
+
+
+def _vacuum_variance(
+    moduli: Array, shots: Array, scatter: Array, step: float, notes: list[str]
+) -> tuple[float, float, Array]:
+    """Return the variance of the vacuum's voltage, its degrees of freedom, and the variance to take for each probe.
+
+    The D probes have these |α|, and `scatter` is the sum of their squared deviations, in cells of the width `step`.
+    Noise in the probes adds to the spread of the bright ones, and then only the weakest show that of the vacuum.
+    """
     variances, is_used = scatter / np.maximum(shots - 1, 1), shots > 1
     statistic = ((shots - 1) / 2 * (variances * (shots - 1).sum() / scatter.sum() - 1) ** 2).sum()
     terms = max(is_used.sum() - 1, 1)
     if spreads_differ := is_overdispersed(statistic / terms, special.chdtrc(terms, statistic)):
-        is_used &= np.abs(amplitudes) < np.abs(amplitudes).min() + _LEAST_SPAN * np.abs(amplitudes).max()
+        is_used &= moduli < moduli.min() + _LEAST_SPAN * moduli.max()
         excess = np.sqrt(variances.max() / variances[is_used].mean()) - 1
         notes.append(
             f"The spread of the values differs between the probes, by up to {excess:.0%}, as from noise in their phase "
             "or from saturation. The weakest probes were taken for the vacuum's spread."
         )
     freedom = (shots - 1)[is_used].sum()
-    variance = scatter[is_used].sum() / freedom - np.diff(voltages)[0] ** 2 / 12  # This is Sheppard's correction.
+    variance = scatter[is_used].sum() / freedom - step**2 / 12  # This is Sheppard's correction.
+    return variance, freedom, variances if spreads_differ else variance
 
-    roots = np.sqrt(shots / (variances if spreads_differ else variance))
-    design = np.column_stack([np.column_stack([amplitudes.real, amplitudes.imag]) @ axes.T, np.ones(len(shots))])
+
+def _regression(points: Array, means: Array, roots: Array, notes: list[str]) -> tuple[Array, Array, float]:
+    """Fit the D means by weighted least squares, as linear in the `points`. The weights are the squares of `roots`.
+
+    Return the slopes and then the offset, their covariance, and how many deviations their intervals reach.
+    """
+    design = np.column_stack([points, np.ones(len(means))])
     covariance = np.linalg.inv((design.T * roots**2) @ design)
-    fitted, left = covariance @ (design.T @ (roots**2 * means)), len(shots) - design.shape[1]
-    misfit = np.sum((roots * (means - design @ fitted)) ** 2) / max(left, 1)
-    reach = special.ndtri(_CONFIDENCE)
-    if left and is_overdispersed(misfit, special.chdtrc(left, misfit * left)):
-        covariance, reach = covariance * misfit, special.stdtrit(left, _CONFIDENCE)
-        notes.append(
-            f"The mean values do not follow the amplitudes within their noise: χ² is {misfit:.3g} a degree of freedom. "
-            "The detector may saturate, or the probes' phases or means be off. The error bars are widened to match."
-        )
-    slope, spread = fitted[:-1] @ axes, axes.T @ covariance[:-1, :-1] @ axes
-    square = slope @ slope
-    efficiency = (square - np.trace(spread)).clip(0) / (4 * variance)
-    across = np.array([-slope[1], slope[0]])
-    found = {
-        "efficiency": (
-            efficiency,
-            (slope @ spread @ slope + np.sum(spread**2) / 2) / (2 * variance) ** 2 + 2 * efficiency**2 / freedom,
-        ),
-        "gain": (np.sqrt(2 * variance), variance / freedom),
-        "offset": (fitted[-1], covariance[-1, -1]),
-        "phase": (np.arctan2(slope[1], slope[0]), across @ spread @ across / square**2 if len(axes) == 2 else np.nan),
-    }
-    figures = {
-        name: Estimate(*(float(value + side * reach * np.sqrt(noise)) if side else float(value) for side in (0, -1, 1)))
-        for name, (value, noise) in found.items()
-    }
-    if figures["efficiency"].low > 1:
-        notes.append(f"The values imply an efficiency of {efficiency:.3g}, which is above 1. Check the probes' means.")
-    return figures | {"efficiency": Estimate(*np.clip(figures["efficiency"], 0, 1).tolist())}, notes
-
-
-def _centre(amplitudes: Array) -> Array:
-    return np.array([amplitudes.real.mean(), amplitudes.imag.mean()])
+    fitted, freedom = covariance @ (design.T @ (roots**2 * means)), len(means) - design.shape[1]
+    misfit = np.sum((roots * (means - design @ fitted)) ** 2) / max(freedom, 1)
+    if not is_overdispersed(misfit, special.chdtrc(freedom, misfit * freedom)):
+        return fitted, covariance, special.ndtri(_CONFIDENCE)
+    notes.append(
+        f"The mean values do not follow the amplitudes within their noise: χ² is {misfit:.3g} a degree of freedom. "
+        "The detector may saturate, or the probes' phases or means be off. The error bars are widened to match."
+    )
+    return fitted, covariance * misfit, special.stdtrit(freedom, _CONFIDENCE)

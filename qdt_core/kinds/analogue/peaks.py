@@ -17,6 +17,7 @@ from ...problem.probe_sets import DiagonalProbes, Labels
 from ...support.checks import Array
 from ...support.floats import TINY
 from .histograms import (
+    CELL_VARIANCE,
     Counted,
     discriminator_of_light,
     drift_warning,
@@ -30,6 +31,8 @@ _CELLS = 4096  # This leaves several cells to a peak, even if the brightest prob
 _REACH = 50  # In very weak light, the bulk of the pulses is the first peak, and the others lie so far beyond it.
 _MOST_GROUPS = 32  # More probes than this are pooled with their neighbours for the search.
 _LEAST_SPACING = 3.5  # Peaks that are closer, in cells, leave no cell for a valley.
+_SPACINGS = np.geomspace(_LEAST_SPACING, _CELLS, 70)  # These are a tenth apart, so one of them fits any pair of peaks.
+_STARTS = 8  # A pair is tried at so many places within its spacing, which is less than a peak's width apart.
 _FIRST_DEPTH, _NEXT_DEPTH = 6, 3  # A valley needs so many deviations: more for the first, which is sought everywhere.
 # A valley that holds more of √(ab) than this parts peaks under 3 σ apart, which mix up 15 % of pulses.
 _SHALLOWEST = 0.8
@@ -38,7 +41,10 @@ _SPACING_RATIOS = np.geomspace(0.7, 1.45, 17)
 _MOST_COUNTS = 60  # The fit of the POVM slows with its outcomes, so any higher counts are pooled.
 _ROUNDS = 20  # Separate peaks settle in a few rounds of expectation–maximisation.
 _UNRESOLVED_BELOW = 0.3  # If more than this share of the first peak's pulses lie below it, lower peaks have merged.
+_STRAY_PULSES = 36  # So many more may lie there by chance, where the first peak is small.
+_FIRST_WIDTHS = 5  # The fit starts from peaks that are so many of their widths apart.
 _BEYOND = 0.02  # A warning names the limit of the resolution if over this share of some probe's pulses lie past it.
+_MOST_PAST = 0.05  # A probe with a larger share of its pulses past the last peak has no reliable mean count.
 _SURE_OFFSET = 0.25  # Missing peaks are added only if their number is known to within this.
 _ONE_STEP = 0.2  # A first peak within this share of one step above zero is rather that of one count.
 _PLAIN_BINS = 8  # Heights without peaks are cut into so many bins of equal counts.
@@ -102,11 +108,11 @@ def find_peaks(histograms: Array, means: Array) -> Peaks | None:
     """Return the peaks in the D histograms of probes with rising means, or None if the lowest are not resolved."""
     groups = np.array([each.sum(axis=0) for each in np.array_split(histograms, min(len(histograms), _MOST_GROUPS))])
     sums, pooled = np.pad(groups.cumsum(axis=1), ((0, 0), (1, 0))), histograms.sum(axis=0)
-    spacings = np.geomspace(_LEAST_SPACING, max(len(pooled), 2 * _LEAST_SPACING), 70)
-    pairs = np.hstack([np.arange(0, len(pooled), each / 8) + np.array([[0], [each]]) for each in spacings])
+    pairs = np.hstack([np.arange(0, _CELLS, each / _STARTS) + np.array([[0], [each]]) for each in _SPACINGS])
     if (depths := _valley_depths(sums, *pairs)).max() < _FIRST_DEPTH:
         return None
-    centres = [_centred(pooled, each, np.ptp(pairs[:, depths.argmax()])) for each in pairs[:, depths.argmax()]]
+    clearest = pairs[:, depths.argmax()]
+    centres = [_centred(pooled, each, np.ptp(clearest)) for each in clearest]
     for _ in range(2):  # The first pass goes up, and the second goes down.
         while len(centres) < 4 * _MOST_COUNTS:
             trials = centres[-1] + (centres[-1] - centres[-2]) * _SPACING_RATIOS
@@ -114,9 +120,9 @@ def find_peaks(histograms: Array, means: Array) -> Peaks | None:
                 break
             centres.append(_centred(pooled, trials[depths.argmax()], abs(centres[-1] - centres[-2])))
         centres.reverse()
-    spacing, places = centres[1] - centres[0], np.arange(len(pooled))
+    spacing, places = centres[1] - centres[0], np.arange(_CELLS)
     first = pooled[np.abs(places - centres[0]) < spacing / 2].sum()
-    if pooled[places < centres[0] - spacing / 2].sum() > _UNRESOLVED_BELOW * first + _FIRST_DEPTH**2:
+    if pooled[places < centres[0] - spacing / 2].sum() > _UNRESOLVED_BELOW * first + _STRAY_PULSES:
         return None
     found, widths = _gaussian_peaks(pooled, np.array(centres))
     unseen = _unseen_peaks(histograms, means, found)
@@ -141,20 +147,22 @@ def _valley_depths(sums: Array, first: Array, second: Array) -> Array:
 
 def _centred(pooled: Array, centre: float, spacing: float) -> float:
     """Return the mean height of the pulses within a third of the spacing of a place."""
-    places = np.arange(len(pooled))
-    return float(np.average(places, weights=(pooled + TINY) * (np.abs(places - centre) < spacing / 3) + TINY**1.01))
+    places = np.arange(_CELLS)
+    weights = (pooled + TINY) * (np.abs(places - centre) < spacing / 3)
+    return float(np.average(places, weights=weights + TINY**1.01))  # The window may lie just past the grid.
 
 
 def _gaussian_peaks(pooled: Array, centres: Array) -> tuple[Array, Array]:
     """Return the centres and widths of a Gaussian for each peak, by expectation–maximisation from these centres."""
-    places, spacings = np.arange(len(pooled)), np.gradient(centres)
+    places, spacings = np.arange(_CELLS), np.gradient(centres)
     is_kept = (pooled > 0) & (places > centres[0] - spacings[0] / 2) & (places < centres[-1] + spacings[-1] / 2)
-    places, counts, widths, sizes = places[is_kept, None], pooled[is_kept, None], spacings / 5, np.ones(len(centres))
+    places, counts = places[is_kept, None], pooled[is_kept, None]
+    widths, sizes = spacings / _FIRST_WIDTHS, np.ones(len(centres))
     for _ in range(_ROUNDS):
         shares = counts * special.softmax(np.log(sizes / widths) - ((places - centres) / widths) ** 2 / 2, axis=1)
         sizes = shares.sum(axis=0) + TINY
         centres = (shares * places).sum(axis=0) / sizes
-        widths = np.sqrt((shares * (places - centres) ** 2).sum(axis=0) / sizes + 1 / 12)
+        widths = np.sqrt((shares * (places - centres) ** 2).sum(axis=0) / sizes + CELL_VARIANCE)
     return centres, widths
 
 
@@ -163,14 +171,13 @@ def _unseen_peaks(histograms: Array, means: Array, centres: Array) -> int:
 
     Dark counts and saturation only raise that line's value at no light. So a negative value counts missing peaks.
     """
-    places, shots = np.arange(histograms.shape[1]), histograms.sum(axis=1)
-    counts = (
-        np.interp(places, centres, np.arange(len(centres))) + (places - centres[0]).clip(max=0) / np.diff(centres)[0]
-    )
+    places, shots = np.arange(_CELLS), histograms.sum(axis=1)
+    below_first = (places - centres[0]).clip(max=0) / (centres[1] - centres[0])
+    counts = np.interp(places, centres, np.arange(len(centres))) + below_first
     first, second = (histograms @ counts**power / shots for power in (1, 2))
-    is_within = histograms[:, places > centres[-1]].sum(axis=1) < shots / 20
+    is_within = histograms[:, places > centres[-1]].sum(axis=1) / shots < _MOST_PAST
     if len(np.unique(means[is_within])) < 2:
         return 0
-    weights = np.sqrt(shots / (second - first**2 + 1 / 12))
+    weights = np.sqrt(shots / (second - first**2 + CELL_VARIANCE))
     line, covariance = np.polyfit(means[is_within], first[is_within], 1, w=weights[is_within], cov="unscaled")
     return max(round(-line[1]), 0) if covariance[1, 1] < _SURE_OFFSET**2 else 0
