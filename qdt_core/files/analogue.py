@@ -3,11 +3,10 @@
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..problem.analogue import Signals, Values
+from ..problem.analogue import Quantity, Signals, Values
 from ..problem.chip import PreparedStates
 from ..problem.observations import SUM_TOLERANCE, is_whole
 from ..support.checks import Array, InputError, check_array, is_sequence
@@ -18,7 +17,7 @@ from .log import ReadingLog
 from .opening.objects import DEEPEST, is_frame, wrapper_key
 from .opening.sdk import unwrapped
 from .opening.table import Cells
-from .options import how_to_confirm, how_to_name
+from .options import how_to_confirm
 from .probes.chip import qubit_numbers
 from .probes.light import mean_photons
 from .roles.columns import Column, note_ignored, rows_of, titles
@@ -30,7 +29,9 @@ from .vocabulary import Role, iq_pairs
 Calibration = tuple[PreparedStates | Array, Signals]  # These are the states or the means, and what they gave.
 _LEAST_SHOTS = 20  # A probe has at least so many analogue values. A shorter list holds counts or frequencies.
 _MOST_LEVELS = 10  # A level is one digit.
-_LONG_ROW = 200  # Two or three rows of so many whole numbers are no counts of outcomes, but an ion's single shots.
+# So few rows of so many whole numbers are no counts of outcomes, but an ion's single shots.
+_FEW_ROWS, _LONG_ROW = 3, 200
+_MOST_PHASES = 256  # More distinct phases than this are a continuous sweep.
 _PHASE_BINS = 64  # A sweep is cut into so many phases, which changes the efficiency by under 0.1 %.
 
 
@@ -43,7 +44,7 @@ def values_of(channel: Channel) -> Values:
     return tuple(each.cells.entries if are_ready else each.numbers(signed=True) for each in channel)
 
 
-def _array_of(run: Any) -> Array | None:
+def _array_of(run: object) -> Array | None:
     """Return one run as an array of numbers, with any I and Q along its last axis, or None if it is none."""
     for _ in range(DEEPEST):
         if not isinstance(run := unwrapped(run), Mapping):
@@ -58,13 +59,13 @@ def _array_of(run: Any) -> Array | None:
         array = np.asarray(run)
     except ValueError:
         return None
-    is_turned = array.ndim == 2 and len(array) == 2 and array.shape[1] >= _LEAST_SHOTS  # These are I and Q as rows.
-    return (
-        None if array.dtype.kind not in "iufc" or not array.size or array.ndim > 3 else array.T if is_turned else array
-    )
+    if array.dtype.kind not in "iufc" or not array.size or array.ndim > 3:
+        return None
+    has_i_and_q_as_rows = array.ndim == 2 and len(array) == 2 and array.shape[1] >= _LEAST_SHOTS
+    return array.T if has_i_and_q_as_rows else array
 
 
-def is_analogue(run: Any) -> bool:
+def is_analogue(run: object) -> bool:
     """Tell whether a run holds analogue values, and no counts, frequencies or outcomes."""
     if (array := _array_of(run)) is None or array.dtype.kind == "c":
         return array is not None
@@ -74,7 +75,7 @@ def is_analogue(run: Any) -> bool:
     return not are_counts and not np.allclose(array.sum(axis=-1), 1, atol=SUM_TOLERANCE)
 
 
-def values_in(run: Any, qubits: int) -> list[Values]:
+def values_in(run: object, qubits: int) -> list[Values]:
     """Return the values of each of so many qubits in one run.
 
     The first axis runs over the shots. Then comes one over the qubits, if there are several, and any over I and Q.
@@ -87,7 +88,7 @@ def values_in(run: Any, qubits: int) -> list[Values]:
     return [tuple(each) for each in array.reshape(len(array), -1, 1 + has_parts).transpose(1, 2, 0)]
 
 
-def runs_in_arrays(named: Mapping[str, Any]) -> dict[str, Any] | list[Any] | None:
+def runs_in_arrays(named: Mapping[str, object]) -> dict[str, object] | list[Array] | None:
     """Return the runs in arrays that are named by their states, as Ig, Qg, Ie, Qe or shots_0, shots_1 are.
 
     Also return the rows of one array of states × shots. Return None for any other arrays.
@@ -100,16 +101,13 @@ def runs_in_arrays(named: Mapping[str, Any]) -> dict[str, Any] | list[Any] | Non
         return _rows_by_state(parts)
     runs = {rest: {"I": parts[i], "Q": parts[q]} for rest, (i, q) in pairs.items()} or arrays
     states = [re.sub(r"^.*[_ ]|^[a-z]+(?=\d)", "", name.lower()) for name in runs]
-    are_states = len(set(states)) == len(states) > 1 and all(map(is_state_label, states))
-    are_words = are_states and not any(map(str.isdecimal, states))  # Names such as dark and bright need no more proof.
-    return (
-        dict(zip(states, runs.values(), strict=True))
-        if are_words or (are_states and all(map(is_analogue, runs.values())))
-        else None
-    )
+    if len(states) < 2 or len(set(states)) < len(states) or not all(map(is_state_label, states)):
+        return None
+    are_words = not any(map(str.isdecimal, states))  # Names such as dark and bright need no more proof.
+    return dict(zip(states, runs.values(), strict=True)) if are_words or all(map(is_analogue, runs.values())) else None
 
 
-def _rows_by_state(parts: list[Any]) -> list[Any] | None:
+def _rows_by_state(parts: list[Array]) -> list[Array] | None:
     """Return the run of each state in one array of states × shots, or in two for I and Q."""
     try:
         table = np.asarray(parts[0]) if len(parts) == 1 else np.asarray(parts[0]) + 1j * np.asarray(parts[1])
@@ -119,20 +117,15 @@ def _rows_by_state(parts: list[Any]) -> list[Any] | None:
         return None
     table = table.T if table.dtype.kind == "c" and table.shape[1] < _MOST_LEVELS else table
     are_points = table.dtype.kind == "c" or (table.ndim == 3 and table.shape[1] >= _LEAST_SHOTS)
-    are_shots = len(table) <= _MOST_LEVELS if are_points else 1 < len(table) <= 3 and table.shape[1] >= _LONG_ROW
-    return list(table) if are_shots else None
+    is_long = 1 < len(table) <= _FEW_ROWS and table.shape[1] >= _LONG_ROW
+    return list(table) if (len(table) <= _MOST_LEVELS if are_points else is_long) else None
 
 
-def of_runs(pairs: list[tuple[Hashable, Any]], are_means: bool, log: ReadingLog) -> Calibration | None:
+def of_runs(pairs: list[tuple[Hashable, object]], are_means: bool, log: ReadingLog) -> Calibration | None:
     """Return the calibration, if its probes come with analogue values. Without labels, the keys are None."""
     labels = [text_of(key) for key, _ in pairs]
-    is_long = (
-        not labels[0]
-        and len(pairs) <= 3
-        and (first := _array_of(pairs[0][1])) is not None
-        and first.shape[1:] == ()
-        and len(first) >= _LONG_ROW
-    )
+    first = _array_of(pairs[0][1]) if not labels[0] and len(pairs) <= _FEW_ROWS else None
+    is_long = first is not None and first.ndim == 1 and len(first) >= _LONG_ROW
     if not (is_long or is_analogue(pairs[0][1]) or is_analogue(pairs[-1][1])):
         return None
     labels = labels if are_means else states_in_names(labels) or labels
@@ -141,14 +134,14 @@ def of_runs(pairs: list[tuple[Hashable, Any]], are_means: bool, log: ReadingLog)
         raise InputError("All the probes must have the same kind of analogue values, for the same number of qubits.")
     values = [tuple(map(np.concatenate, zip(*qubit, strict=True))) for qubit in zip(*runs, strict=True)]
     rows = np.repeat(np.arange(len(runs), dtype=np.uint32), [len(run[0][0]) for run in runs])
+    log.outcomes = "pulse heights" if are_means else "analogue values"
     if not are_means:
-        return _readout(
-            labels if labels[0] else _in_order(len(runs), len(values), log), Signals("readout", rows, values), log
-        )
+        labels = labels if labels[0] else _in_order(len(runs), len(values), log)
+        return _readout(labels, Signals("readout", rows, values), log)
     if len(values) > 1 or len(values[0]) > 1:
         raise InputError("Each probe of light must have one real pulse height for each shot.")
     means = check_array(Cells.of(labels).values("."), "The mean photon numbers in the keys", "D")
-    return _light(means, None, Signals("pulse height", rows, values), log)
+    return _light(means, None, Signals("pulse height", rows, values))
 
 
 def _in_order(circuits: int, qubits: int, log: ReadingLog) -> list[str]:
@@ -178,26 +171,21 @@ def of_columns(probe: Column, others: list[Column], log: ReadingLog) -> Calibrat
     if verdict := next((column for column in others if column.role is Role.LABEL and not column.stated), None):
         log.warnings.append(
             f"{verdict.subject} is left out, and the shots are told apart anew from {titles(used)}. To calibrate that "
-            f"column instead, give {how_to_name(used[0].key, 'ignore')}."
+            f"column instead, give {used[0].option('ignore')}."
         )
     qubit = next((column for column in others if column.role is Role.QUBIT and of_states), None)
     weights = histogram_weights([probe, *filter(None, [phase, qubit])], used, others)
     note_ignored(others, [*filter(None, [weights, qubit])], log)
-    log.probes, log.outcomes = f" from {probe.title}", f"analogue values from {titles(used)}"
-    signals = Signals(
-        "readout", probe.cells.groups.codes, list(map(values_of, channels)), weights.numbers() if weights else None
-    )
+    is_quadrature = phase or re.search(r"quadrature|homodyne", (used[0].stated or used[0].name).lower())
+    quantity: Quantity = "readout" if of_states else "quadrature" if is_quadrature else "pulse height"
+    log.probes = f" from {probe.title}"
+    log.outcomes = f"{'analogue value' if of_states else quantity}s from {titles(used)}"
+    values = list(map(values_of, channels))
+    signals = Signals(quantity, probe.cells.groups.codes, values, weights.numbers() if weights else None)
     if len(channels) > 1 and (qubit or not of_states):
-        raise InputError(f"The signal could be in {titles(used)}. Say which with {how_to_name(used[0].key, 'signal')}.")
+        raise InputError(f"The signal could be in {titles(used)}. Say which with {used[0].option('signal')}.")
     if not of_states:
-        is_quadrature = re.search(r"quadrature|homodyne", (used[0].stated or used[0].name).lower())
-        return _of_light(
-            probe,
-            phase,
-            others,
-            replace(signals, quantity="quadrature" if phase or is_quadrature else "pulse height"),
-            log,
-        )
+        return _of_light(probe, phase, others, signals, log)
     numbers = None if qubit is None else qubit_numbers(qubit).astype(np.uint16)[qubit.cells.groups.codes]
     return _readout(labels, replace(signals, qubits=numbers), log)
 
@@ -209,23 +197,18 @@ def _of_light(
     if probe.role is Role.UNKNOWN:
         log.warnings.append(f"{probe.subject} was assumed to hold the means. {how_to_confirm(probe.key, 'mean')}")
         probe = probe.assume("mean")
-    if phase and not (phase.has_few_values and phase.cells.groups.size <= 4 * _PHASE_BINS):
+    if phase and not (phase.has_few_values and phase.cells.groups.size <= _MOST_PHASES):
         step = 2 * np.pi / _PHASE_BINS
-        phase = replace(phase, cells=Cells(step * (np.rint(radians(phase)[0] / step) % _PHASE_BINS))).read_as(
-            "phase rad"
-        )
+        binned = step * (np.rint(radians(phase)[0] / step) % _PHASE_BINS)
+        phase = replace(phase, cells=Cells(binned)).read_as("phase rad")
     probes = grouped(signals.probes, phase.cells.groups.codes) if phase else probe.cells.groups
     rate = None if probe.role is Role.MEAN else rate_column(others)
     first, phases, rates = rows_of([probe, phase or probe, rate or probe], probes.first)
     means, conversion = mean_photons(first, rate and rates, log)
     log.probes += conversion
     angles = (radians(phases)[0] if phase else 0) + np.pi * (first.values < 0) * (first.role is Role.AMPLITUDE)
-    return _light(
-        means,
-        angles * (means > 0) if signals.quantity == "quadrature" else None,
-        replace(signals, probes=probes.codes),
-        log,
-    )
+    known_phases = angles * (means > 0) if signals.quantity == "quadrature" else None
+    return _light(means, known_phases, replace(signals, probes=probes.codes))
 
 
 def _readout(labels: list[str], signals: Signals, log: ReadingLog) -> Calibration:
@@ -245,14 +228,13 @@ def _readout(labels: list[str], signals: Signals, log: ReadingLog) -> Calibratio
         states = np.arange(len(states))[:, None]
     systems = count if signals.qubits is None else len(np.unique(signals.qubits))
     what = counted(systems, "qubit" if states.max() < 2 else "system")
-    log.probes, log.outcomes = f"{len(states)} basis states of {what}{log.probes}", log.outcomes or "analogue values"
+    log.probes = f"{len(states)} basis states of {what}{log.probes}"
     return PreparedStates(states), replace(signals, probes=places.astype(signals.probes.dtype)[signals.probes])
 
 
-def _light(means: Array, phases: Array | None, signals: Signals, log: ReadingLog) -> Calibration:
+def _light(means: Array, phases: Array | None, signals: Signals) -> Calibration:
     """Return the distinct probes' means in rising order. `signals.probes` point into the given `means`."""
     probes = np.column_stack([means, 0 * means if phases is None else phases])
     distinct, places = np.unique(probes, axis=0, return_inverse=True)
-    log.outcomes = (log.outcomes or "analogue values").replace("analogue values", f"{signals.quantity}s")
     rows = places.astype(signals.probes.dtype)[signals.probes]
     return distinct[:, 0], replace(signals, probes=rows, phases=None if phases is None else distinct[:, 1])

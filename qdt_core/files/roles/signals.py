@@ -12,13 +12,14 @@ from ...support.grouping import grouped
 from ..log import ReadingLog
 from ..opening.table import Cells
 from ..opening.text import COMPLEX
-from ..options import how_to_confirm, how_to_name
+from ..options import how_to_confirm
 from ..vocabulary import SIGNAL_WORDS, Role, iq_pairs, qubit_of
 from .columns import Column, titles
 from .long_form import decides
 from .phases import radians
 
 Channel = tuple[Column, ...]  # This is one real or complex column, or the two of I and Q.
+_MODULUS = re.compile(r"amp|mag|abs", re.IGNORECASE)
 _MANY_VALUES = 20  # A signal takes more values than this, which no verdict or setting does.
 _SAMPLED = 2000  # So many rows show what kind of values a column has.
 _MOST_BITS = 0.75  # If less than this share of a qubit's outcomes are 0 or 1, they are rather numbers of photons.
@@ -27,6 +28,7 @@ _MOST_BINS = 10**6  # A table of more rows holds single shots, and no histograms
 
 
 def _sample(column: Column) -> Array:
+    """Return the values of rows that are spread evenly over the table."""
     rows = np.linspace(0, len(column.cells) - 1, min(_SAMPLED, len(column.cells))).astype(int)
     return column.cells.take(rows).values(column.table.decimal_mark)
 
@@ -38,6 +40,7 @@ def _is_continuous(column: Column) -> bool:
 
 
 def is_complex(column: Column) -> bool:
+    """Tell whether a column holds complex numbers, or starts with the text of one."""
     written_so = any(COMPLEX.search(text) for text in column.written[:1])
     return written_so or column.cells.entries.dtype.kind == "c"
 
@@ -51,13 +54,11 @@ def iq_channels(columns: list[Column]) -> list[Channel]:
     """Return the points in the IQ plane: as columns I and Q, as complex numbers, or as an amplitude and a phase."""
     places = iq_pairs([each.stated or each.name for each in columns]).values()
     pairs: list[Channel] = [(columns[i], columns[q]) for i, q in places]
-    pairs = [pair for pair in pairs if len(np.unique(_sample(pair[0]))) > 2 and pair[0].stated != "ignore"]
+    pairs = [pair for pair in pairs if len(np.unique(_sample(pair[0]))) > 2]
     if found := pairs or [(each,) for each in columns if each.role is not Role.IGNORED and is_complex(each)]:
         return _in_order(found)
     phases = [each for each in columns if each.meaning.part.startswith("phase") and _is_continuous(each)]
-    sizes = [
-        each for each in columns if re.match(r"amp|mag|abs", each.name.lower()) and not each.meaning.has_unit("dB")
-    ]
+    sizes = [each for each in columns if _MODULUS.match(each.name) and not each.meaning.has_unit("dB")]
     if len(phases) != 1 or len(sizes) != 1:
         return []
     points = Cells(sizes[0].numbers() * np.exp(1j * radians(phases[0])[0]))
@@ -83,8 +84,7 @@ def real_channels(columns: list[Column], of_states: bool, log: ReadingLog) -> li
         if any(each.has_few_values and decides(named[0], each) for each in usable if each not in continuous):
             return []
         if len({re.sub(r"\d+", "", each.name) for each in named}) > 1:
-            remedy = how_to_name(named[0].key, "signal")
-            raise InputError(f"The signal could be in {titles(named)}. Say which with {remedy}.")
+            raise InputError(f"The signal could be in {titles(named)}. Say which with {named[0].option('signal')}.")
         return _in_order((each,) for each in named)
     unknown = [each for each in usable if each.role in (Role.UNKNOWN, Role.OUTCOME) and each.has_numbers]
     could_be_chances = all(_sample(each).min() >= 0 and _sample(each).max() <= 1 for each in unknown)
@@ -97,9 +97,8 @@ def real_channels(columns: list[Column], of_states: bool, log: ReadingLog) -> li
 
 def photon_counts(columns: list[Column], ions: int) -> list[Channel]:
     """Return a column for each of so many ions, with the photons of each shot, unless there is a verdict."""
-    named = [
-        each for each in columns if each.role in (Role.LABEL, Role.OUTCOME, Role.MEAN) or SIGNAL_WORDS.search(each.name)
-    ]
+    roles = (Role.LABEL, Role.OUTCOME, Role.MEAN)
+    named = [each for each in columns if each.role in roles or SIGNAL_WORDS.search(each.name)]
     if len(chosen := [each for each in columns if qubit_of(each.name)] or named * (ions == 1)) != ions:
         return []
     values = np.concatenate([_sample(each) for each in chosen])
@@ -121,7 +120,7 @@ def histogram_weights(keys: list[Column], used: list[Column], others: list[Colum
         return None
     cells = used[0].cells
     distinct = len(cells.entries) if cells.codes is not None else np.count_nonzero(np.diff(np.sort(cells.entries)))
-    if keys and distinct > _MOST_DISTINCT * rows:
+    if distinct > _MOST_DISTINCT * rows:
         return None
     if grouped(*(each.cells.groups.codes for each in (*keys, *used))).size < rows:
         return None
@@ -129,6 +128,6 @@ def histogram_weights(keys: list[Column], used: list[Column], others: list[Colum
     if len(whole) != 1:
         raise InputError(
             f"Each value in {titles(used)} comes once for each probe, so it is a histogram, and needs one column of "
-            f"whole counts. Give that with {how_to_name(amounts[0].key, 'count')}."
+            f"whole counts. Give that with {amounts[0].option('count')}."
         )
     return whole[0]
