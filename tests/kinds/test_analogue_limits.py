@@ -128,3 +128,11 @@ def test_a_file_of_new_values_of_two_ions(tmp_path):
     ions = quietly(qdt.fit, {a + b: np.column_stack([shots[b], shots[a]]) for a in "01" for b in "01"})
     pd.DataFrame({"q1": DARK[:5], "q0": BRIGHT[:5]}).to_csv(tmp_path / "new.csv", index=False)
     assert qdt.classify(ions, tmp_path / "new.csv").tolist() == [[1, 0]] * 5
+
+
+def test_a_joint_histogram_of_two_ions_is_read_as_its_shots():
+    random = np.random.default_rng(0)
+    bits = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], 1000, axis=0)
+    shots = pd.DataFrame(random.poisson(0.8 + 7 * bits), columns=["ion1", "ion0"])
+    shots.insert(0, "prepared", [f"{a}{b}" for a, b in bits])
+    assert povm_of(shots.value_counts().reset_index()) == pytest.approx(povm_of(shots))

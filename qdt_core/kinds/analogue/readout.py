@@ -91,7 +91,8 @@ def _read_together(
         shots = np.rint(table[probes, places[0]]).astype(int)
     else:
         order = np.lexsort([*cells, signals.probes])
-        probes, places, shots = signals.probes[order], [each[order] for each in cells], np.ones(len(order), int)
+        probes, places = signals.probes[order], [each[order] for each in cells]
+        shots = np.ones(len(order), int) if signals.weights is None else np.rint(signals.weights[order]).astype(int)
     count = _FOLDS_OF_MANY if shots.sum() > _MANY_SHOTS else _FOLDS_OF_FEW
     dealt = np.random.default_rng(0).multinomial(shots, np.full(count, 1 / count))
     rows, folds = np.nonzero(dealt)
