@@ -136,3 +136,9 @@ def test_a_joint_histogram_of_two_ions_is_read_as_its_shots():
     shots = pd.DataFrame(random.poisson(0.8 + 7 * bits), columns=["ion1", "ion0"])
     shots.insert(0, "prepared", [f"{a}{b}" for a, b in bits])
     assert povm_of(shots.value_counts().reset_index()) == pytest.approx(povm_of(shots))
+
+
+def test_a_histogram_whose_states_share_no_bins():
+    shots = pd.DataFrame({"prepared": QUBIT.prepared, "signal": -QUBIT.I.round(1)})
+    histogram = shots.value_counts().sort_index().reset_index()
+    assert qdt.read(histogram)[1].shots.tolist() == [200, 200]

@@ -23,7 +23,7 @@ _MODULUS = re.compile(r"amp|mag|abs", re.IGNORECASE)
 _MANY_VALUES = 20  # A signal takes more values than this, which no verdict or setting does.
 _SAMPLED = 2000  # So many rows show what kind of values a column has.
 _MOST_BITS = 0.75  # If less than this share of a qubit's outcomes are 0 or 1, they are rather numbers of photons.
-_MOST_DISTINCT = 0.75  # The probes share their bins, so at most this share of the values of a histogram are distinct.
+_MOST_DISTINCT = 0.75  # If a larger share of the values are distinct, the probes have too few in common to show bins.
 _MOST_BINS = 10**6  # A table of more rows holds single shots, and no histograms.
 
 
@@ -108,6 +108,12 @@ def photon_counts(columns: list[Column], ions: int) -> list[Channel]:
     return _in_order((each,) for each in chosen) if are_photons and not has_verdict else []
 
 
+def _are_bins(column: Column) -> bool:
+    """Tell whether most of the distinct values are one step from the next, as the bins of a histogram are."""
+    gaps = np.diff(np.unique(column.values))
+    return bool(gaps.size and np.rint(np.median(gaps) / gaps.min()) == 1)
+
+
 def histogram_weights(keys: list[Column], used: list[Column], others: list[Column]) -> Column | None:
     """Return the counts of a histogram, in which the same values come once for each probe, or None for single shots.
 
@@ -120,7 +126,7 @@ def histogram_weights(keys: list[Column], used: list[Column], others: list[Colum
         return None
     cells = used[0].cells
     distinct = len(cells.entries) if cells.codes is not None else np.count_nonzero(np.diff(np.sort(cells.entries)))
-    if distinct > _MOST_DISTINCT * rows:
+    if distinct > _MOST_DISTINCT * rows and not (amounts[0].role is Role.OUTCOME and _are_bins(used[0])):
         return None
     if grouped(*(each.cells.groups.codes for each in (*keys, *used))).size < rows:
         return None
