@@ -142,3 +142,8 @@ def test_a_histogram_whose_states_share_no_bins():
     shots = pd.DataFrame({"prepared": QUBIT.prepared, "signal": -QUBIT.I.round(1)})
     histogram = shots.value_counts().sort_index().reset_index()
     assert qdt.read(histogram)[1].shots.tolist() == [200, 200]
+
+
+def test_the_lowest_peaks_are_found_below_hundreds_of_others():
+    pulses = signals.pulses(6000, np.arange(18) ** 2, 1, noise=0.03)
+    assert counts_at(pulses, [0, 1, 2, 50]) == [0, 1, 2, 50]

@@ -39,6 +39,7 @@ _SHALLOWEST = 0.8
 # From one peak to the next, the spacing changes by at most these factors.
 _SPACING_RATIOS = np.geomspace(0.7, 1.45, 17)
 _MOST_COUNTS = 60  # The fit of the POVM slows with its outcomes, so any higher counts are pooled.
+_MOST_STEPS = 240  # So many peaks are followed to either side, which is far more than are kept.
 _ROUNDS = 20  # Separate peaks settle in a few rounds of expectation–maximisation.
 _UNRESOLVED_BELOW = 0.3  # If more than this share of the first peak's pulses lie below it, lower peaks have merged.
 _STRAY_PULSES = 36  # So many more may lie there by chance, where the first peak is small.
@@ -114,7 +115,7 @@ def find_peaks(histograms: Array, means: Array) -> Peaks | None:
     clearest = pairs[:, depths.argmax()]
     centres = [_centred(pooled, each, np.ptp(clearest)) for each in clearest]
     for _ in range(2):  # The first pass goes up, and the second goes down.
-        while len(centres) < 4 * _MOST_COUNTS:
+        for _step in range(_MOST_STEPS):
             trials = centres[-1] + (centres[-1] - centres[-2]) * _SPACING_RATIOS
             if (depths := _valley_depths(sums, np.full(len(trials), centres[-1]), trials)).max() < _NEXT_DEPTH:
                 break
