@@ -24,7 +24,7 @@ from .roles.columns import Column, note_ignored, rows_of, titles
 from .roles.phases import complex_numbers, phase_column, radians
 from .roles.shots import rate_column
 from .roles.signals import Channel, histogram_weights, iq_channels, is_complex, photon_counts, real_channels
-from .vocabulary import Role, iq_pairs
+from .vocabulary import UNUSED, Role, iq_pairs
 
 Calibration = tuple[PreparedStates | Array, Signals]  # These are the states or the means, and what they gave.
 _LEAST_SHOTS = 20  # A probe has at least so many analogue values. A shorter list holds counts or frequencies.
@@ -152,8 +152,24 @@ def _in_order(circuits: int, qubits: int, log: ReadingLog) -> list[str]:
     return states
 
 
+def _refuse_words(columns: list[Column]) -> None:
+    """Point to a cell that is no number, if the only columns that could hold the outcomes are I and Q."""
+    for i, q in iq_pairs([each.stated or each.name for each in columns]).values():
+        are_alone = all(each.role in UNUSED for each in columns if each not in (columns[i], columns[q]))
+        has_verdicts = any(map(is_state_label, columns[q].cells.take(slice(_LEAST_SHOTS)).texts))
+        if are_alone and not has_verdicts:
+            values_of((columns[i], columns[q]))
+
+
 def of_columns(probe: Column, others: list[Column], log: ReadingLog) -> Calibration | None:
     """Return the calibration, if a table has analogue values for each of its probes."""
+    if (found := _of_signal_columns(probe, others, log)) is None and probe.role is Role.PREPARED:
+        _refuse_words(others)
+    return found
+
+
+def _of_signal_columns(probe: Column, others: list[Column], log: ReadingLog) -> Calibration | None:
+    """Return the calibration, if there are enough rows and some columns hold analogue values."""
     if not probe.has_few_values or len(probe.cells) < _LEAST_SHOTS * max(len(probe.labels) / 2, 2):
         return None
     labels = states_in_names(probe.labels) or probe.labels

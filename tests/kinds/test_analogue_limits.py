@@ -147,3 +147,15 @@ def test_a_histogram_whose_states_share_no_bins():
 def test_the_lowest_peaks_are_found_below_hundreds_of_others():
     pulses = signals.pulses(6000, np.arange(18) ** 2, 1, noise=0.03)
     assert counts_at(pulses, [0, 1, 2, 50]) == [0, 1, 2, 50]
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (QUBIT.assign(I=QUBIT.I.map("{:.3f} mV".format), Q=QUBIT.Q.map("{:.3f} mV".format)), "mV' is not a number"),
+        (QUBIT.iloc[195:205].assign(I=[0.1, "overload", *range(8)]), "'overload' is not a number"),
+    ],
+)
+def test_a_word_in_the_column_i_is_named_as_the_cause(table, cause):
+    with pytest.raises(qdt.InputError, match=cause):
+        qdt.read(table)
