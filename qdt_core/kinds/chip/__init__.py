@@ -56,6 +56,10 @@ class ChipExperiment:
         has_same_links = theirs is not None and np.array_equal(theirs.parents, ours.parents)
         if not (theirs and has_same_links and np.allclose(theirs.weights, ours.weights, rtol=0, atol=_SAME_WEIGHT)):
             raise InputError("The result was not fitted to these probes and outcomes: they give another sparse model.")
+        # Counts that are all doubled give the same weights, but would narrow the intervals.
+        shots = result.analysis.shots if result.analysis else None
+        if shots is not None and not np.isclose(shots.sum(), self.records.trials.max(axis=1).sum()):
+            raise InputError("The result was not fitted to these probes and outcomes: their number of shots differs.")
         return self
 
 
