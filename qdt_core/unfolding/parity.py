@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from ..inference.intervals import SPARE_EVENTS
 from ..problem.chip import Chip, every_string, values_of
 from ..support.checks import Array
-from .observable import IDENTITY, PROJECTOR, Observable, diagonal_of
+from .observable import IDENTITY, Observable, diagonal_of
 
 _LARGEST_CLUSTER = 8  # The matrix of this many qubits is inverted whole, since 256×256 takes a millisecond.
 _SECOND_HAND = 0.05  # A parent's parent matters less by about this factor, which is the size of an error.
@@ -148,8 +148,8 @@ def of_chip(chip: Chip, bits: Array, counts: Array, observable: Observable, step
             slopes[group] += weight * found
         if cut and matrix is not None:
             values = solve(matrix, diagonal_of(letters))[values_of(bits)]
-        else:  # A cut link scales a parity, but it can move probability into a projector from the states beside it.
-            bias += abs(weight) * cut * (1 if letters.max() >= PROJECTOR else min(1, abs(shares @ values)))
+        else:  # A cut link mixes in another term, which may be large even where this one is zero.
+            bias += abs(weight) * cut
         total += weight * values
     return _mean(total, counts, step, np.einsum("qbj,qbjk,qbk", slopes, chip.covariance, slopes), bias)
 

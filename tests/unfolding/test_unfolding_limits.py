@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qdt_core as qdt
-from qdt_book.chips import SimulatedChip
+from qdt_book.chips import SimulatedChip, ghz
 
 
 def plain_chip(qubits, crosstalk=None):
@@ -22,3 +22,21 @@ def test_analyse_of_a_chip_refuses_doubled_counts_but_not_another_order():
     doubled = {state: {outcome: 2 * times for outcome, times in row.items()} for state, row in counts.items()}
     with pytest.raises(qdt.InputError, match=r"not fitted to these.*number of shots"):
         qdt.analyse(*qdt.read(doubled), result)
+
+
+def read_ghz(chip, shots=50_000):
+    random = np.random.default_rng(1)
+    return chip.read(ghz(len(chip.errors), shots, random), random)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    """Each of 18 qubits disturbs the next, so a cluster of more than 8 must be cut. The counts are of a GHZ state."""
+    chip = plain_chip(18, {(qubit, qubit + 1): 0.06 for qubit in range(17)})
+    return qdt.fit(calibration_of(chip)), read_ghz(chip)
+
+
+@pytest.mark.parametrize(("quantity", "truth"), [("Z" * 9, 0), ("Z" * 10, 1), ("1" * 9, 1 / 2)])
+def test_an_interval_allows_for_the_links_that_were_cut(chain, quantity, truth):
+    _, low, high = qdt.estimate(*chain, quantity, qubits=range(len(quantity)))
+    assert truth - 0.2 < low < truth < high < truth + 0.2
