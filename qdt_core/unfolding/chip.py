@@ -8,7 +8,7 @@ from ..solvers.diagonal.projected_gradient import project
 from ..support.checks import Array, warn
 from ..support.words import listed
 from .observable import PAULI_Z, Observable
-from .parity import clusters, of_chip
+from .parity import clusters, link_effects, of_chip
 from .peaks import unfold_strings
 
 LARGEST_VECTOR = 16  # Up to this many qubits, all 65,536 strings are held, and the inverse is applied exactly.
@@ -31,9 +31,15 @@ def distribution(chip: Chip, bits: Array, counts: Array, wanted: Array, names: A
     more, a mixture of peaks is fitted. Warnings call the qubits by their `names`.
     """
     ones = counts @ bits / counts.sum()
-    groups = clusters(chip, wanted, ones)[0] if len(wanted) <= LARGEST_VECTOR else []
-    if sum(map(len, groups)) > LARGEST_VECTOR:  # There is no room for the parents, so they are averaged over.
-        groups = [group[np.isin(group, wanted)] for group in groups]
+    groups, cut = clusters(chip, wanted, ones) if len(wanted) <= LARGEST_VECTOR else ([], 0.0)
+    if not groups or sum(map(len, groups)) > LARGEST_VECTOR:  # There is no room for other qubits, even as parents.
+        groups, others = [group[np.isin(group, wanted)] for group in groups], np.delete(np.arange(chip.qubits), wanted)
+        cut += link_effects(chip, ones)[wanted][np.isin(chip.parents[wanted], others)].sum()
+    if cut > _NOTICEABLY:
+        warn(
+            f"Some links of these qubits are corrected only on average, which can move a parity by {min(cut, 1):.2f}. "
+            "Unfold fewer qubits, or use `estimate`."
+        )
     if not groups:
         kept = np.sort(wanted)
         model, seen = chip.restricted(kept, ones), (bits, counts)

@@ -89,20 +89,27 @@ def of_matrix(
     return _mean(values, counts, step, variance, bias)
 
 
+def link_effects(chip: Chip, ones: Array) -> Array:
+    """Return how far a parity can move if a link is corrected only on average, in the shape of `chip.parents`.
+
+    That is 4 |w| p (1 − p), for the weight w and the parent's chance p. `ones` holds each qubit's frequency of 1.
+    """
+    chances = chip.means(ones, chip.rates(ones))[chip.parents]
+    return 4 * np.abs(chip.weights[..., 1:]).max(axis=1).clip(max=1) * (chances * (1 - chances))
+
+
 def clusters(chip: Chip, wanted: Array, ones: Array) -> tuple[list[Array], float]:
     """Return groups of the `wanted` qubits and their parents, and how much the links that were cut could matter.
 
     `ones` holds each qubit's frequency of 1. Links are joined in the order of their effect, as long as no group grows
     too large.
     """
-    chances, count = chip.means(ones, chip.rates(ones)), chip.qubits
+    effects = link_effects(chip, ones)
     edges, layer, groups = [], set(wanted.tolist()), {qubit: {qubit} for qubit in wanted.tolist()}
     for share in (1, _SECOND_HAND):
         for qubit in sorted(layer):
             for slot in np.flatnonzero(chip.parents[qubit] >= 0):
-                parent, rise = chip.parents[qubit, slot], min(np.abs(chip.weights[qubit, :, slot + 1]).max(), 1)
-                varies = chances[parent] * (1 - chances[parent])
-                edges.append((share * rise * 4 * varies, qubit, int(parent % count)))
+                edges.append((share * effects[qubit, slot], qubit, int(chip.parents[qubit, slot] % chip.qubits)))
         layer = {parent for _, _, parent in edges} - set(wanted.tolist())
     cut = []
     for effect, qubit, parent in sorted(edges, reverse=True):

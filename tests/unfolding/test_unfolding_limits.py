@@ -40,3 +40,22 @@ def chain():
 def test_an_interval_allows_for_the_links_that_were_cut(chain, quantity, truth):
     _, low, high = qdt.estimate(*chain, quantity, qubits=range(len(quantity)))
     assert truth - 0.2 < low < truth < high < truth + 0.2
+
+
+def test_a_distribution_warns_of_the_links_that_were_cut(chain):
+    assert qdt.unfold(*chain, range(6))["0" * 6] == pytest.approx(1 / 2, abs=0.02)
+    with pytest.warns(qdt.TomographyWarning, match="only on average"):
+        qdt.unfold(*chain, range(16))
+
+
+@pytest.mark.filterwarnings("ignore:The distribution disagrees")
+def test_a_distribution_warns_if_the_parents_do_not_fit():
+    chip = plain_chip(27, {(qubit + 18, qubit): 0.06 for qubit in range(9)})
+    result, counts = qdt.fit(calibration_of(chip)), read_ghz(chip, 20_000)
+    for chosen in (range(8), range(9, 27)):  # The first fit with their 8 parents, and the others have none.
+        assert qdt.unfold(result, counts, chosen)["0" * len(chosen)] == pytest.approx(1 / 2, abs=0.03)
+    for chosen in (range(9), range(18)):
+        with pytest.warns(qdt.TomographyWarning, match="only on average"):
+            qdt.unfold(result, counts, chosen)
+    _, low, high = qdt.estimate(result, counts, "0" * 9, range(9))
+    assert 0.45 < low < 1 / 2 < high < 0.55
