@@ -66,15 +66,15 @@ def warn_of_residuals(matrix: Array, shots: float | None, counts: Array, distrib
         )
 
 
-def warn_of_witness(witness: str, as_layout: Sequence[int] = ()) -> None:
-    """Warn of a sentence from `find_witness`, unless it is empty. `as_layout` is a layout that would fit the counts."""
-    if witness and as_layout:
+def warn_of_witness(witness: str, as_layout: Sequence[int]) -> None:
+    """Warn of a sentence from `find_witness`. `as_layout` is a layout that would fit the counts, or is empty."""
+    if as_layout:
         warn(
             f"No state explains these counts in this order of the bits: {witness}. A list of all the qubits only "
             "reorders the output. The counts do fit if it says where the bits were measured; for that, give --layout "
             f"{','.join(map(str, as_layout))} (in Python, layout=…) in place of --qubits."
         )
-    elif witness:
+    else:
         warn(
             f"No state explains these counts under this calibration: {witness}. {_CHANGED}, or the bits may have been "
             "measured on other qubits, which --layout states (in Python, layout=…)."
@@ -108,7 +108,7 @@ def find_witness(readout: Readout, bits: Array, counts: Array, asked: Sequence[O
         outside = max(low - mean.value, mean.value - high, 0) - mean.bias
         # Under the null hypothesis, the shots also hold the errors that the excess lacks, and so scatter more.
         missing = max(outside, 0) * observable.step(readout.gains(observable)) / shots
-        if high > low and outside > max(least * (high - low), critical * np.sqrt(mean.variance + missing)):
+        if outside > max(least * (high - low), critical * np.sqrt(mean.variance + missing)):
             name = _name_of(observable, readout.names)
             return f"{name} comes out at {mean.value:.3g}, outside its range of {low:.3g} to {high:.3g}"
     return ""

@@ -94,10 +94,8 @@ def require_counts(counts: Array) -> None:
 def observed_outcomes(matrix: Array, counts: Array) -> tuple[Array, Array, float]:
     """Return the columns of Π and the frequencies of the outcomes that came, and the goal of the iteration.
 
-    The goal is how near its maximum the log-likelihood a shot must come.
+    Some outcome must have come. The goal is how near its maximum the log-likelihood a shot must come.
     """
-    if not counts.any():
-        raise InputError("counts are all zero.")
     possible = matrix.max(axis=0) > 0
     if stray := np.flatnonzero((counts > 0) & ~possible).tolist():
         if counts[stray].sum() > _NOTICEABLE * counts.sum():

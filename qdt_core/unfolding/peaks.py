@@ -57,10 +57,8 @@ def _peaks_by_vote(bits: Array, counts: Array, rates: Array, random: np.random.G
             seeds = (near @ left > voters[:, None] * even)[voters > 2]
             if not len(seeds):
                 return peaks
-        found = merged(np.vstack([peaks, seeds]), np.ones(len(peaks) + len(seeds)))[0]
-        if len(found) == len(peaks):
-            break
-        peaks, work, before = found, work + _SEEDS * len(rest), counts[rest].sum()
+        peaks = merged(np.vstack([peaks, seeds]), np.ones(len(peaks) + len(seeds)))[0]
+        work, before = work + _SEEDS * len(rest), counts[rest].sum()
         rest = rest[((2 * seeds.astype(np.float32) - 1) @ left.T).max(axis=0) < width - 2 * around]
         if before - counts[rest].sum() < _WORTH_A_ROUND * counts.sum():
             break
@@ -185,7 +183,7 @@ class _Mixture:
         scale = np.where(np.abs(scale) > _SURE, scale, _SURE)
         from_calibration = (trials - expected) ** 2 * self.calibration.T
         rates, variances = (seen - expected) / scale, (np.maximum(seen, expected) + 1 + from_calibration) / scale**2
-        common = np.median(rates[trials > 0]) if trials.any() else 0.0
+        common = np.median(rates[trials > 0])
         for _ in range(2):
             precisions = (np.abs(rates - common) < _APART * np.sqrt(variances)) / variances
             common = (precisions * rates).sum() / (precisions.sum() + TINY)
