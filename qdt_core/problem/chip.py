@@ -45,10 +45,15 @@ def values_of(bits: Array) -> Array:
     return bits @ (1 << np.arange(bits.shape[1]))
 
 
+def keys_of(bits: Array) -> Array:
+    """Return one sortable key for each row of bits, which may be too long for an integer."""
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    return packed.view(f"V{packed.shape[1]}").ravel()
+
+
 def merged(bits: Array, weights: Array) -> tuple[Array, Array]:
     """Return the distinct rows of `bits`, and the sum of the weights of each."""
-    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
-    _, first, place = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    _, first, place = np.unique(keys_of(bits), return_index=True, return_inverse=True)
     return bits[first], np.bincount(place, weights)
 
 
@@ -107,6 +112,7 @@ class Chip:
 
     @property
     def qubits(self) -> int:
+        """This is Q, the number of qubits."""
         return len(self.parents)
 
     def rates(self, ones: Array) -> Array:

@@ -46,9 +46,8 @@ def bunching(
     size, total = int(differing.max()) + 2, shots.sum()
     drawn = np.bincount(real * size + differing, shots, size**2).reshape(size, size) / total
     seen = drawn.sum(axis=0)
-    statistic, freedom = pearson(
-        seen[None], _poisson_binomial(any_difference, shares, size)[None] + TINY, np.array([total])
-    )
+    if_independent = _poisson_binomial(any_difference, shares, size) + TINY
+    statistic, freedom = pearson(seen[None], if_independent[None], np.array([total]))
     if freedom < 1 or special.chdtrc(freedom, statistic) > _SIGNIFICANCE:
         return np.ones(len(shots))
     response = np.triu(linalg.toeplitz(_poisson_binomial(misread, shares, size)))[:, seen > 0]

@@ -129,12 +129,12 @@ def _families(inverses: Array, bits: Array, shares: Array) -> Iterator[Family]:
 
     `inverses` holds the inverse of each qubit's matrix, [qubit, read, state], and `shares` the strings' frequencies.
     """
-    width = bits.shape[1]
+    width, places = len(inverses), np.arange(len(inverses))
     for start in range(0, width, _BLOCK):
-        yield from _local_projectors(inverses, bits, shares, np.arange(start, min(start + _BLOCK, width)))
+        yield from _local_projectors(inverses, bits, shares, places[start : start + _BLOCK])
     if width > LARGEST_VECTOR:
         return
-    vector, places = np.bincount(values_of(bits), shares, 2**width), np.arange(width)
+    vector = np.bincount(values_of(bits), shares, 2**width)
     values, variances = _moments(inverses, vector)
     yield np.maximum(-values, values - 1), variances, lambda n: PROJECTOR + (n >> places & 1)
     values, variances = _moments(inverses @ [[1, 1], [1, -1]], vector)

@@ -57,9 +57,8 @@ def regularised(matrix: Array, counts: Array, calibration_shots: float) -> Array
     if _has_few_peaks(likeliest, len(frequencies)):
         return likeliest
     enough = best_possible - (deviance(likeliest) + _LEFT_TO_NOISE) / (2 * shots)
-    return squarem(
-        response, frequencies, goal, counts.sum(), start=(1 - _FLOOR) * shape + _FLOOR / len(shape), enough=enough
-    )
+    start = (1 - _FLOOR) * shape + _FLOOR / len(shape)
+    return squarem(response, frequencies, goal, counts.sum(), start, enough)
 
 
 def _negative_binomial(dim: int, mean: float, excess: float) -> Array:
@@ -116,12 +115,7 @@ Shape = Callable[[int, float, float], Array]
 _STARTS: tuple[Shape, ...] = (_negative_binomial, _squeezed_vacuum)
 # These are kept only if they fit as they are. As a start, they would leave their gaps in light that has none.
 # Few pixels can hardly tell the first from the others, so it is tried ahead of them.
-_WITH_GAPS: tuple[Shape, ...] = (
-    _binomial,
-    _photon_subtracted,
-    partial(_in_pairs, extra=0),
-    partial(_in_pairs, extra=1),
-)
+_WITH_GAPS: tuple[Shape, ...] = (_binomial, _photon_subtracted, *(partial(_in_pairs, extra=extra) for extra in (0, 1)))
 
 
 def _fitted(shape: Shape, dim: int, deviance: Callable[[Array], float]) -> Array:

@@ -54,9 +54,8 @@ class ConfidenceRegion:
 
         held = self.heavy * np.array([np.ones(len(self.estimate)), *conditions])
         wanted = self.heavy * np.eye(len(held) + len(self.rows))[0]
-        point, norm = optimize.nnls(
-            np.vstack([held, self.rows]), wanted, maxiter=_NNLS_STEPS_PER_ROW * len(self.estimate)
-        )
+        most_steps = _NNLS_STEPS_PER_ROW * len(self.estimate)
+        point, norm = optimize.nnls(np.vstack([held, self.rows]), wanted, maxiter=most_steps)
         return norm**2, point / point.sum()
 
     def _end(self, fit_at: Callable[[float], float], inside: float, outside: float) -> float:
@@ -71,10 +70,8 @@ class ConfidenceRegion:
     def linear(self, weights: Array) -> Estimate:
         """Return Σ_k weights[k] x[k], with its interval."""
         value, inside = float(weights @ self.estimate), float(weights @ self.best)
-        low, high = (
-            self._end(lambda target: self._fit(weights - target)[0], inside, float(limit))
-            for limit in (weights.min(), weights.max())
-        )
+        limits = float(weights.min()), float(weights.max())
+        low, high = (self._end(lambda target: self._fit(weights - target)[0], inside, limit) for limit in limits)
         return Estimate(value, min(low, value), max(high, value))
 
     def mean(self) -> Estimate:

@@ -44,6 +44,7 @@ def by_interior_point(response: Array, frequencies: Array, goal: float, shots: f
 
 
 def _warn_of_shortfall(gap: float, goal: float, shots: float) -> None:
+    """Warn if the `gap`, which bounds the log-likelihood a shot that is still to gain, is far above its goal."""
     if gap > _WARN_GOALS * goal and gap * shots > _WARN_NATS:
         warn(f"The unfolding did not converge: its log-likelihood may be {gap * shots:.2g} below the best.")
 
@@ -87,6 +88,7 @@ def are_frequencies(counts: Array) -> bool:
 
 
 def require_counts(counts: Array) -> None:
+    """Refuse frequencies, which do not say how large their noise is."""
     if are_frequencies(counts):
         raise InputError("Intervals need counts, and these are frequencies. Give --shots (in Python, shots=…).")
 

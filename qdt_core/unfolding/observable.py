@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Complex
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _DIAGONALS = np.array([[1.0, 1], [1, -1], [1, 0], [0, 1]])  # These are each let
 _MOST_ENUMERATED = 16  # The range of a sum on up to this many qubits is found by trying all their 65,536 states.
 
 
-def is_string(text: object) -> bool:
+def is_string(text: object) -> TypeGuard[str]:
     """Return whether this is a string of I, Z, 0 and 1."""
     return isinstance(text, str) and bool(text) and not text.strip(LETTERS)
 
@@ -41,9 +41,10 @@ class Observable:
     @classmethod
     def of(cls, quantity: object, width: int) -> "Observable":
         """Check a string of `width` letters with qubit 0 rightmost, or a dict of such strings and their weights."""
-        terms: Mapping[Any, Any] = quantity if isinstance(quantity, Mapping) else {quantity: 1}
+        terms = quantity if isinstance(quantity, Mapping) else {quantity: 1}
         if not terms:
             raise InputError("quantity is an empty dict. It must hold strings and their weights, as in {'ZZ': 0.5}.")
+        letters = []
         for text, weight in terms.items():
             if not is_string(text):
                 raise InputError(f"Each term of a quantity must be a string of I, Z, 0 and 1, not {text!r}.")
@@ -54,7 +55,7 @@ class Observable:
                 )
             if not isinstance(weight, Complex) or weight.imag or not np.isfinite(float(weight.real)):
                 raise InputError(f"The weight of {text} must be a real number, not {weight!r}.")
-        letters = [[LETTERS.index(letter) for letter in text[::-1]] for text in terms]
+            letters.append([LETTERS.index(letter) for letter in text[::-1]])
         return cls(np.array([float(weight.real) for weight in terms.values()]), np.array(letters))
 
     def on(self, columns: Array, count: int) -> "Observable":

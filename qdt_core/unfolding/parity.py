@@ -59,7 +59,6 @@ def of_matrix(
     counts: Array,
     observable: Observable,
     step: float,
-    *,
     shots: float | None,
     sampled: int,
     is_blind: Array,

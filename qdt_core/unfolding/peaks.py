@@ -21,6 +21,7 @@ _SEEDS, _MOST_PEAKS = 128, 2000
 _PAIRS_AT_ONCE, _MOST_PAIRS = 2**19, 3e7
 _WORTH_A_ROUND = 0.05  # The search goes on only if this share of the shots lies at the peaks that a round finds.
 _NEAR = 4  # A string may be a misreading if its number of errors is within this many deviations beyond the mean.
+_TOO_FEW_VOTERS = 2  # So few shots have no majority where they differ.
 _NEGLIGIBLE_NATS = 8  # A source that is so much less likely than a string's best is left out.
 # Expectation–maximisation of the weights stops after this many rounds, or at this small a change.
 _ROUNDS, _TOLERANCE = 40, 1e-3
@@ -54,7 +55,7 @@ def _peaks_by_vote(bits: Array, counts: Array, rates: Array, random: np.random.G
             seeds = merged(seeds, np.ones(len(seeds)))[0]
             near = ((2 * seeds.astype(np.float32) - 1) @ left.T >= width - 2 * radius) * weights
             voters = near.sum(axis=1)
-            seeds = (near @ left > voters[:, None] * even)[voters > 2]
+            seeds = (near @ left > voters[:, None] * even)[voters > _TOO_FEW_VOTERS]
             if not len(seeds):
                 return peaks
         peaks = merged(np.vstack([peaks, seeds]), np.ones(len(peaks) + len(seeds)))[0]
@@ -133,9 +134,8 @@ class _Mixture:
         rows, columns, likelihoods, best = map(np.concatenate, zip(*found, strict=True))
         likelihoods *= self._correlation_factors(rows, columns)
         totals = np.bincount(rows, likelihoods)
-        self.responsibilities = sparse.csr_array(
-            (likelihoods / totals[rows], (rows, columns)), (len(self.bits), len(slopes))
-        )
+        shape = len(self.bits), len(slopes)
+        self.responsibilities = sparse.csr_array((likelihoods / totals[rows], (rows, columns)), shape)
         self.chances = totals * np.exp(best.astype(float))
         self.likelihood = self.counts @ (np.log(totals) + best) / self.shots
 
@@ -175,10 +175,8 @@ class _Mixture:
 
         Rates that agree within their noise are pooled, since that noise adds up.
         """
-        sums = [
-            [(each * (centres == bit)).sum(axis=0) for bit in (False, True)]
-            for each in (shots, differing, shots * misread, shots * contrast)
-        ]
+        terms = shots, differing, shots * misread, shots * contrast
+        sums = [[(term * (centres == bit)).sum(axis=0) for bit in (False, True)] for term in terms]
         trials, seen, expected, scale = np.array(sums)
         scale = np.where(np.abs(scale) > _SURE, scale, _SURE)
         from_calibration = (trials - expected) ** 2 * self.calibration.T
@@ -196,14 +194,11 @@ class _Mixture:
         chances = special.pdtrc(np.ceil(self.counts) - 1, self.shots * self.chances)
         new = np.flatnonzero((self.counts > 1) & (chances < 1 / len(self.bits)))
         new = new[np.argsort(-self.counts[new])[: int(min(_MOST_PEAKS, _MOST_PAIRS / len(self.bits)))]]
-        centres, weights = merged(
-            np.vstack([self.centres[:-1], self.bits[new]]), np.append(self.weights[:-1], self.counts[new] / self.shots)
-        )
+        peaks, shares = self.centres[:-1], np.append(self.weights[:-1], self.counts[new] / self.shots)
+        centres, weights = merged(np.vstack([peaks, self.bits[new]]), shares)
         if len(centres) < len(self.centres):
             return False
-        by_bit = [
-            np.where(self.centres[:-1] == bit, self.flips[:-1], 0).max(axis=0, initial=0) for bit in (False, True)
-        ]
+        by_bit = [np.where(peaks == bit, self.flips[:-1], 0).max(axis=0, initial=0) for bit in (False, True)]
         self.flips = np.vstack([np.where(centres, by_bit[1], by_bit[0]), self.flips[-1]])
         self.centres, self.weights = np.vstack([centres, self.centres[-1]]), np.append(weights, self.weights[-1])
         return True
@@ -216,13 +211,11 @@ class _Mixture:
         repeats = np.ceil(self.counts * min(1, _MOST_DRAWS / self.shots)).astype(int)
         strings = np.repeat(np.arange(len(repeats)), repeats)
         # The draws of one string are evenly spread, which leaves less noise than independent ones.
-        places = (
-            np.arange(len(strings)) - (repeats.cumsum() - repeats)[strings] + random.random(len(repeats))[strings]
-        ) / repeats[strings]
-        picks = np.searchsorted(self.responsibilities.data.cumsum(), strings + places).clip(
-            self.responsibilities.indptr[strings], self.responsibilities.indptr[strings + 1] - 1
-        )
-        sources, (misread, contrast) = self.responsibilities.indices[picks], self._channel()
+        ranks = np.arange(len(strings)) - (repeats.cumsum() - repeats)[strings]
+        places = (ranks + random.random(len(repeats))[strings]) / repeats[strings]
+        shares, starts = self.responsibilities, self.responsibilities.indptr
+        picks = np.searchsorted(shares.data.cumsum(), strings + places).clip(starts[strings], starts[strings + 1] - 1)
+        sources, (misread, contrast) = shares.indices[picks], self._channel()
         wrong = 1 - self.flips / (misread + contrast * self.flips + TINY)
         bits = self.bits[strings]
         rows, qubits = np.divmod(np.flatnonzero(bits != self.centres[sources]), bits.shape[1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..inference.intervals import Z
 from ..inference.readout_figures import are_blind
-from ..problem.chip import Chip, every_string, merged, values_of
+from ..problem.chip import Chip, every_string, keys_of, merged, values_of
 from ..problem.povm import marginal_matrix
 from ..problem.result import Estimate
 from ..support.checks import Array, warn
@@ -16,7 +16,7 @@ from . import parity
 from .chip import LARGEST_VECTOR, distribution, nearest
 from .maximum_likelihood import are_frequencies, most_likely
 from .observable import IDENTITY, PROJECTOR, Observable
-from .repeats import independent_chip, repeated_chip, repeated_matrix, rounds_of
+from .repeats import independent_chip, misreadings, repeated_chip, repeated_matrix, rounds_of
 
 Strings = tuple[Array, Array]  # These are U distinct bit strings, U×Q, and the count or the probability of each.
 _FREQUENCY_SHOTS = 1e5  # Unfolding long strings needs counts, so frequencies are taken to stand for this many shots.
@@ -54,8 +54,8 @@ class Readout:
         """These are each bit's chances of misreading a 0 and a 1, Q×2."""
         if self.chip:
             return self.chip.rates(np.full(self.count, 1 / 2))
-        bits = every_string(self.count)
-        wrong = np.abs(self.matrix @ bits - bits)
+        assert self.matrix is not None
+        bits, wrong = misreadings(self.matrix)
         return np.array([(wrong * (bits == bit)).mean(axis=0) * 2 for bit in (False, True)]).T
 
     @property
@@ -177,16 +177,8 @@ class Readout:
             found = parity.of_chip(rest.chip, bits[:, kept], counts, known.part(qubits=kept), step, rest.matrix)
         else:
             assert self.matrix is not None
-            found = parity.of_matrix(
-                self.matrix,
-                np.bincount(values_of(bits), counts, len(self.matrix)),
-                known,
-                step,
-                shots=self.shots,
-                sampled=2 ** len(set(self.names)),
-                is_blind=self.is_blind,
-                coherences=self.coherences,
-            )
+            row, sampled = np.bincount(values_of(bits), counts, len(self.matrix)), 2 ** len(set(self.names))
+            found = parity.of_matrix(self.matrix, row, known, step, self.shots, sampled, self.is_blind, self.coherences)
         return parity.Mean(found.value + (low + high) / 2, found.variance, found.bias + (high - low) / 2)
 
     def estimate(self, observable: Observable, bits: Array, counts: Array, name: str) -> Estimate:
@@ -206,8 +198,7 @@ def _with_bits_as_read(corrected: Strings, read: Strings, is_left: Array) -> Str
     was never read gets the commonest pattern of the missing bits.
     """
     (strings, chances), (bits, counts) = corrected, read
-    packed = np.ascontiguousarray(np.packbits(np.vstack([strings, bits[:, ~is_left]]), axis=1))
-    keys = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    keys = np.unique(keys_of(np.vstack([strings, bits[:, ~is_left]])), return_inverse=True)[1]
     ours, theirs = keys[: len(strings)], keys[len(strings) :]
     totals = np.bincount(theirs, counts, len(keys))
     shares = np.bincount(ours, chances, len(keys))[theirs] * counts / totals[theirs]

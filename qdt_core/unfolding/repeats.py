@@ -58,18 +58,20 @@ def repeated_chip(chip: Chip, places: Array) -> Chip:
     return Chip(parents=parents, weights=weights, covariance=covariance)
 
 
+def misreadings(matrix: Array) -> tuple[Array, Array]:
+    """Return the basis states of an assignment matrix, and each qubit's chance of an error in them, both 2^Q×Q."""
+    bits = every_string(len(matrix).bit_length() - 1)
+    return bits, np.abs(matrix @ bits - bits)
+
+
 def independent_chip(matrix: Array, shots: float | None) -> Chip:
     """Return a model without links, from a measured matrix with so many `shots` a row.
 
     The variance of each error has its shot noise, and its scatter over the states of the other qubits.
     """
-    bits = every_string(len(matrix).bit_length() - 1)
-    wrong = np.abs(matrix @ bits - bits)
+    bits, wrong = misreadings(matrix)
     errors = np.array([[row[held == bit] for bit in (0, 1)] for row, held in zip(wrong.T, bits.T, strict=True)])
     rates, trials = errors.mean(axis=2).clip(0, 1 - NEGLIGIBLE), (shots or np.inf) * errors.shape[2]
     variances = errors.var(axis=2) + (rates * (1 - rates) + SPARE_EVENTS / trials) / trials
-    return Chip(
-        parents=np.empty((len(rates), 0), int),
-        weights=-np.log1p(-rates)[..., None],
-        covariance=(variances / (1 - rates) ** 2)[..., None, None],
-    )
+    hazards, covariance = -np.log1p(-rates), (variances / (1 - rates) ** 2)[..., None, None]
+    return Chip(parents=np.empty((len(rates), 0), int), weights=hazards[..., None], covariance=covariance)
