@@ -36,9 +36,8 @@ class ChipExperiment:
 
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
-        """These are the covariances of the qubits' errors, which are zero unless whole shots are known."""
-        nothing = np.zeros((2, self.states.shape[1], self.states.shape[1]))
-        return (nothing, nothing) if self.records.errors is None else covariances(self.states, self.records)
+        """These are the covariances of the qubits' errors, and their variances."""
+        return covariances(self.states, self.records)
 
     @cached_property
     def fitted(self) -> tuple[list[QubitFit], Chip, Analysis]:

@@ -13,12 +13,13 @@ from ...problem.result import Analysis, Estimate
 from ...support.checks import MAX_QUBITS, Array
 from ...support.floats import NEGLIGIBLE
 from ...support.words import listed
-from .links import MOST_PARENTS, QubitFit, correlation_scores, threshold
+from .links import MOST_PARENTS, QubitFit, correlation_scores, sources_and_partners, threshold
 from .misfit import Misfit
 
 _UNDETERMINED = Estimate(0.0, -1.0, 1.0)
 _NEARLY_COMPLETE = 0.9  # With this share of the basis states, the rest were hardly left out on purpose.
 _SLOW = 0.3  # A bit that switches less than this share as often as a shuffled one keeps step with the clock.
+_MOST_BLAMED = 3  # A warning of scatter names at most this many of the worst qubits.
 _NOTICEABLE = 0.01  # A smaller misfit gets no warning, since it moves a parity by about 0.01 at most.
 _LEAST_DEVIATION = 1e-6  # This floor makes the correlations zero for a qubit that is never misread.
 
@@ -26,8 +27,7 @@ _LEAST_DEVIATION = 1e-6  # This floor makes the correlations zero for a qubit th
 def analyse_chip(
     states: Array, records: Records, chip: Chip, fits: list[QubitFit], pairs: tuple[Array, Array], misfit: Misfit
 ) -> Analysis:
-    """Return the analysis of a chip's model, for the D×Q prepared `states`. `pairs` are the `covariances` of the
-    errors.
+    """Return the analysis of a chip's model, from the D×Q prepared `states` and the errors' `covariances` in `pairs`.
 
     The test of fit sums Pearson's χ² over all circuits and qubits. See "Finding the links" in book/chips.md.
     """
@@ -41,7 +41,8 @@ def analyse_chip(
         *_misfit_warnings(misfit),
     ]
     if is_overdispersed(ratio, chance):
-        worst = [qubit for qubit in np.argsort([-fit.dispersion for fit in fits])[:3] if fits[qubit].dispersion > 1]
+        ranked = np.argsort([-fit.dispersion for fit in fits])
+        worst = [qubit for qubit in ranked[:_MOST_BLAMED] if fits[qubit].dispersion > 1]
         warnings.append(
             f"The errors scatter between circuits more than shot noise explains: χ² is {ratio:.3g} a degree of "
             f"freedom, and most for the qubits {listed(worst)}. The readout may drift, or have many weak links. The "
@@ -103,10 +104,8 @@ def _link_figures(
 
 def _links(fits: list[QubitFit], kind: int) -> list[tuple[int, int]]:
     """Return each qubit paired with each of its parents, either of crosstalk (kind 0) or of correlation (kind 1)."""
-    count = len(fits)
-    return [
-        (qubit, parent % count) for qubit, fit in enumerate(fits) for parent in fit.parents if parent // count == kind
-    ]
+    parents = [sources_and_partners(fit.parents, len(fits))[kind] for fit in fits]
+    return [(qubit, parent) for qubit, own in enumerate(parents) for parent in own]
 
 
 def _crosstalk(states: Array, records: Records, fit: QubitFit, source: int, victim: int) -> Estimate:
@@ -149,9 +148,8 @@ def _coverage_warnings(states: Array, records: Records, fits: list[QubitFit], pa
         what = "One matrix for each qubit cannot show crosstalk or correlations" if records.errors is None else what
         texts.append(f"{what}, so the qubits are taken to be independent, and the fit is not tested for that. {more}")
         if linked := np.argwhere(special.chdtrc(2, correlation_scores(*pairs)) < threshold(count)).tolist():
-            texts.append(
-                f"The errors of the pairs {listed(map(tuple, linked))} are correlated, which the model leaves out."
-            )
+            names = listed(map(tuple, linked))
+            texts.append(f"The errors of the pairs {names} are correlated, which the model leaves out.")
         return texts
     ones = states[:, calibrated].astype(float)
     together = np.array([one.T @ other for one in (ones, 1 - ones) for other in (ones, 1 - ones)])
@@ -161,9 +159,7 @@ def _coverage_warnings(states: Array, records: Records, fits: list[QubitFit], pa
             f"missed, or put down to another qubit. {more}"
         )
     if crowded := [qubit for qubit, fit in enumerate(fits) if len(fit.parents) == MOST_PARENTS]:
-        texts.append(
-            f"The qubits {listed(crowded)} may have more than the {MOST_PARENTS} links that the model can hold."
-        )
+        texts.append(f"The qubits {listed(crowded)} may have more links than the {MOST_PARENTS} that the model holds.")
     return texts
 
 

@@ -18,6 +18,7 @@ from ...support.runtime import progress
 
 MOST_PARENTS = 6  # This many parents are enough for a qubit's neighbours and those on its readout line.
 _FALSE_LINKS = 0.1  # The search is expected to find this many links on a chip that has none.
+_LEAST_TESTS = 100  # A small chip counts as having this many possible links, so that each needs p < 0.001.
 _MOST_TRIALS = 2 * MOST_PARENTS  # One qubit's search fits at most this many candidates.
 _PRIOR_PRECISION = 1e-6  # This weak prior only keeps the variance finite for a weight that no shot measures.
 _PSEUDOCOUNT = 0.1  # This much of each result, right and wrong, is added to keep every chance off 0 and 1.
@@ -63,16 +64,18 @@ def threshold(qubits: int) -> float:
 
     There are Q(Q − 1) possible links of crosstalk, and half as many correlations.
     """
-    return _FALSE_LINKS / max(3 * qubits * (qubits - 1) / 2, 100)
+    return _FALSE_LINKS / max(3 * qubits * (qubits - 1) / 2, _LEAST_TESTS)
 
 
 def covariances(states: Array, records: Records) -> tuple[Array, Array]:
     """Return each pair's excess of shots with both errors, and the variance of that excess.
 
     The excess is over what each circuit's own error rates explain. Both arrays are 2×Q×Q, and the first index is the
-    bit that the second qubit holds.
+    bit that the second qubit holds. They are zero unless whole shots are known.
     """
-    assert records.errors is not None and records.circuits is not None
+    if records.errors is None or records.circuits is None:
+        nothing = np.zeros((2, states.shape[1], states.shape[1]))
+        return nothing, nothing
     rates, errors = records.wrong / np.maximum(records.trials, 1), records.errors.tocoo()
     weighted = (sparse.diags_array(records.counts) @ records.errors).T.tocsr()
     excess, variances = [], []
@@ -94,8 +97,7 @@ def correlation_scores(excess: Array, variances: Array) -> Array:
 
 
 class Cells(NamedTuple):
-    """This is a contingency table of one qubit's shots, grouped into C cells by their circuit and their partners'
-    errors.
+    """This is a contingency table of one qubit's shots, in C cells by their circuit and their partners' errors.
 
     Attributes:
         circuits: This is the circuit of each cell.
