@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable
+from functools import partial
 
 from ..kinds.counter.models import MODELS
 from ..kinds.request import METHODS
@@ -18,41 +19,35 @@ _TERM = rf"\s*([+-])\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*\s*)?([{LET
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of all the verbs. It takes no abbreviations, since a new option could make one ambiguous."""
     top = argparse.ArgumentParser(prog="qdt", description="Quantum detector tomography.", allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"qdt_core {VERSION}")
-    commands = top.add_subparsers(dest="command", required=True)
+    verb = partial(top.add_subparsers(dest="command", required=True).add_parser, allow_abbrev=False)
 
-    example = commands.add_parser(
-        "example", help="write simulated files to try the other commands on", allow_abbrev=False
-    )
+    example = verb("example", help="write simulated files to try the other commands on")
     example.add_argument("folder", metavar="FOLDER", nargs="?", default="examples", help="default: examples")
 
-    fit = commands.add_parser("fit", help="find a detector's POVM from a file of counts", allow_abbrev=False)
+    fit = verb("fit", help="find a detector's POVM from a file of counts")
     _fit_arguments(fit.add_argument)
-    add = fit.add_argument_group(
-        "what the file cannot show", "A file that needs one of these is refused, and the error names it."
-    ).add_argument
+    when_needed = "A file that needs one of these is refused, and the error names it."
+    add = fit.add_argument_group("what the file cannot show", when_needed).add_argument
     _count_arguments(add)
     add("--prepared-in", choices=("rows", "columns"), help="where the probes or prepared states are")
     add("--wavelength", metavar="1550nm", help="to convert a power or an energy to photons")
     add("--reference", metavar="LEVEL", help="the light without attenuation: photons a pulse, or as in 2nW")
 
-    unfold = commands.add_parser("unfold", help="correct new counts with a result", allow_abbrev=False)
+    unfold = verb("unfold", help="correct new counts with a result")
     _new_count_arguments(unfold)
     unfold.add_argument("-o", "--output", metavar="DISTRIBUTION.csv", help="default: print it")
     unfold.add_argument("--bounds", action="store_true", help="add 95 %% bounds on each photon number's probability")
     unfold.add_argument("--no-regularise", action="store_true", help="the most likely distribution, however spiky")
 
-    estimate = commands.add_parser("estimate", help="corrected expectation values, with intervals", allow_abbrev=False)
+    estimate = verb("estimate", help="corrected expectation values, with intervals")
     _new_count_arguments(estimate)
-    estimate.add_argument(
-        "quantities",
-        metavar="QUANTITY",
-        nargs="+",
-        help="mean, g2, a string such as IZZ or 0I1, or a sum: '0.5*ZZI-111'",
-    )
+    forms = "mean, g2, a string such as IZZ or 0I1, or a sum: '0.5*ZZI-111'"
+    estimate.add_argument("quantities", metavar="QUANTITY", nargs="+", help=forms)
 
-    states = commands.add_parser("states", help="list the basis states to calibrate a chip with", allow_abbrev=False)
+    states = verb("states", help="list the basis states to calibrate a chip with")
     states.add_argument("qubits", metavar="QUBITS", type=int, help="how many the chip has")
     states.add_argument("--circuits", type=int, default=200, metavar="D", help="how many states (default: 200)")
     states.add_argument("--seed", type=int, default=0, help="for another set, in another order")
@@ -60,14 +55,11 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _new_count_arguments(command: argparse.ArgumentParser) -> None:
-    command.add_argument("result", metavar="RESULT.npz", help="what qdt fit saved")
-    command.add_argument("counts", metavar="COUNTS", help="a row or column of counts, or JSON {outcome: count}")
-    command.add_argument(
-        "--qubits", type=_qubits, metavar="3,0,5", help="only these, of which the first becomes qubit 0"
-    )
-    command.add_argument(
-        "--layout", type=_qubits, metavar="2,0,1", help="the qubit on which each bit was measured, from bit 0 on"
-    )
+    add = command.add_argument
+    add("result", metavar="RESULT.npz", help="what qdt fit saved")
+    add("counts", metavar="COUNTS", help="a row or column of counts, or JSON {outcome: count}")
+    add("--qubits", type=_qubits, metavar="3,0,5", help="only these, of which the first becomes qubit 0")
+    add("--layout", type=_qubits, metavar="2,0,1", help="the qubit on which each bit was measured, from bit 0 on")
     _count_arguments(command.add_argument_group("what the file cannot show").add_argument)
 
 
@@ -108,32 +100,18 @@ def _fit_arguments(add: Add) -> None:
     add("--penalty", default="auto", metavar="|".join(("auto", *PENALTIES)), help="what the smoothing weighs")
     add("--probe-sigma", metavar="S", help="uncertainty of each probe's mean, in photons or as 2%%; fits the means")
     add("--scale-sigma", metavar="3%", help="an error that all probes' means share; widens the efficiency's interval")
-    add(
-        "--model",
-        default="auto",
-        choices=MODELS,
-        metavar="auto|none|NAME",
-        help="the physical model to try: %(choices)s",
-    )
+    models = "the physical model to try: %(choices)s"
+    add("--model", default="auto", choices=MODELS, metavar="auto|none|NAME", help=models)
 
 
 def _count_arguments(add: Add) -> None:
-    add(
-        "--column",
-        dest="columns",
-        action="append",
-        type=_renaming,
-        metavar="NAME=MEANING",
-        help="read a column as if it had another name, such as mean, 'power pW', 'phase deg', shots, 3+ or ignore; "
-        "NAME may be #2 for the second column; may be repeated",
+    renames = (
+        "read a column as if it had another name, such as mean, 'power pW', 'phase deg', shots, 3+ or ignore; "
+        "NAME may be #2 for the second column; may be repeated"
     )
-    add(
-        "--select",
-        action="append",
-        type=_selection,
-        metavar="NAME=VALUE",
-        help="use only the rows in which this column has this value, such as herald=0; may be repeated",
-    )
+    add("--column", dest="columns", action="append", type=_renaming, metavar="NAME=MEANING", help=renames)
+    selects = "use only the rows in which this column has this value, such as herald=0; may be repeated"
+    add("--select", action="append", type=_selection, metavar="NAME=VALUE", help=selects)
     add("--shots", type=float, metavar="S", help="the shots of every row")
     add("--pulse-rate", metavar="10MHz", help="to convert a power, a flux or a count rate")
     add("--qubit-zero", metavar="right|left", help="the end of a bit string that is qubit 0 (default: right)")
@@ -156,7 +134,7 @@ def _selection(text: str) -> tuple[str, str]:
 
 def _renaming(text: str) -> tuple[str, str]:
     """Split at the last equals sign that is not part of a meaning such as >=2."""
-    places = [place for place, letter in enumerate(text) if letter == "=" and not text[:place].endswith("=>")]
-    if not places or not text[: places[-1]].strip():
+    parts = re.fullmatch(r"(.*)(?<!=>)=(.*)", text, re.DOTALL)
+    if not parts or not parts[1].strip():
         raise argparse.ArgumentTypeError(f"must be NAME=MEANING, such as gates=shots, not {text!r}")
-    return text[: places[-1]], text[places[-1] + 1 :]
+    return parts[1], parts[2]

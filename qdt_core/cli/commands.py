@@ -40,11 +40,10 @@ def _example(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace) -> None:
     _check_outputs([options.output, options.report, options.cals], [options.file, options.probes])
     names = "probes", "dim", "method", "loss", "smoothing", "penalty", "probe_sigma", "model", "scale_sigma", "kind"
+    stated = {name: getattr(options, name) for name in names} | _reading_options(options, Options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TomographyWarning)  # The summary prints them.
-        result = fit(
-            options.file, **{name: getattr(options, name) for name in names}, **_reading_options(options, Options)
-        )
+        result = fit(options.file, **stated)
     writers = (save, options.output), (report, options.report), (_save_matrices, options.cals)
     written = [(write, path) for write, path in writers if path]
     try:
@@ -62,14 +61,9 @@ def _save_matrices(result: Result, path: str) -> None:
     figures, shots, matrices = result.analysis.figures, result.analysis.shots, qubit_matrices(result).tolist()
     calibrated = set(calibrated_qubits(figures))
     cals = [matrix if qubit in calibrated else None for qubit, matrix in enumerate(matrices)]
-    content = {
-        "timestamp": None,
-        "backend": None,
-        "shots": None if shots is None else int(shots.sum() / 2),
-        "cals": cals,
-    }
+    shots_a_bit = None if shots is None else int(shots.sum() / 2)
     with atomic_write(path) as stream:
-        stream.write(json.dumps(content).encode())
+        stream.write(json.dumps({"timestamp": None, "backend": None, "shots": shots_a_bit, "cals": cals}).encode())
 
 
 def _as_json(result: Result) -> str:
@@ -84,13 +78,8 @@ def _as_json(result: Result) -> str:
         return {name: dict(zip(each._fields, map(plain, each), strict=True)) for name, each in figures.items()}
 
     form, outcomes, dim = form_of(povm) if povm.size else ("sparse", None, None)
-    summary = {
-        "reading": result.settings["file"]["reading"],
-        "kind": analysis.kind,
-        "form": form,
-        "dim": dim,
-        "outcomes": outcomes,
-    }
+    reading = result.settings["file"]["reading"]
+    summary = {"reading": reading, "kind": analysis.kind, "form": form, "dim": dim, "outcomes": outcomes}
     for name in ("converged", "objective", "gap", "loss", "smoothing", "penalty", "solver", "iterations", "seconds"):
         summary[name] = plain(getattr(result, name))
     for name in ("dispersion", "degrees_of_freedom", "p_value"):
@@ -109,7 +98,8 @@ def _unfold(options: argparse.Namespace) -> None:
     if options.bounds and is_of_bits:
         raise InputError("--bounds is for light. For qubits, `qdt estimate` gives intervals.")
     found = unfolded(calibration, options.counts, qubits, layout, not options.no_regularise, stated, _print_reading)
-    labels, columns, suffixes = found.labels[0], found.chances, _suffixes(len(found.chances))
+    labels, columns = found.labels[0], found.chances
+    suffixes = [""] if len(columns) == 1 else [f"_{n + 1}" for n in range(len(columns))]
     names = [f"probability{suffix}" for suffix in suffixes]
     if found.counts is None:  # On a wide chip, each experiment has strings of its own.
         labels = list(dict.fromkeys(label for each in found.labels for label in each))
@@ -125,10 +115,6 @@ def _unfold(options: argparse.Namespace) -> None:
 
 def _print_reading(description: str) -> None:
     print(f"qdt: read as {description}", file=sys.stderr)
-
-
-def _suffixes(experiments: int) -> list[str]:
-    return [""] if experiments == 1 else [f"_{n + 1}" for n in range(experiments)]
 
 
 def _write_table(path: str | None, names: list[str], labels: Sequence[object], columns: Sequence[Array]) -> None:

@@ -116,8 +116,8 @@ class Measured:
                 layout = self.readout.wanted
                 fits = self.could_be_layout and not find_witness(self.readout, bits[:, np.argsort(layout)], counts)
                 where = f"in experiment {number}, " * (len(self.experiments) > 1)
-                return warn_of_witness(where + witness, layout.tolist() if fits else ())
-        return None
+                warn_of_witness(where + witness, layout.tolist() if fits else ())
+                return
 
 
 def read_strings(
@@ -161,7 +161,7 @@ def _listed_by_bit(layout: Layout) -> Sequence[int]:
     return [layout[bit] for bit in range(len(layout))]
 
 
-def _qubit_numbers(qubits: Any, name: str, count: int) -> Array:
+def _qubit_numbers(qubits: object, name: str, count: int) -> Array:
     """Check a list of the numbers of some of `count` qubits."""
     items = np.array(qubits, object)
     if items.ndim != 1 or not len(items) or any(isinstance(each, bool | np.bool_) for each in items):

@@ -91,9 +91,8 @@ def estimates(
     else:
         rows, description, warnings = counts_of(counts, calibration.detector, options)
         _require_one(len(np.atleast_2d(rows)))
-        table = rows.ravel()
         warn_of_coherences(calibration)
-        region = confidence_region(calibration, table, distributions_of(calibration, table[None])[0])
+        region = confidence_region(calibration, rows.ravel(), distributions_of(calibration, np.atleast_2d(rows))[0])
         found = [figure_of(calibration, region, str(quantity)) for quantity in quantities]
     warn(*warnings)
     return found, description
@@ -115,6 +114,7 @@ def _of_qubits(measured: Measured, quantities: Sequence[Quantity]) -> list[Estim
 
 
 def _require_one(experiments: int) -> None:
+    """Refuse the counts of several experiments."""
     if experiments > 1:
         raise InputError(f"estimate takes the counts of one experiment, not of {experiments}.")
 

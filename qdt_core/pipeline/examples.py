@@ -1,4 +1,4 @@
-"""The simulated files that `qdt example` writes."""
+"""Simulate the files that `qdt example` writes."""
 
 import json
 
@@ -11,11 +11,12 @@ _TITLE = "# Simulated 8-bin multiplexed click detector: efficiency 0.62, 0.004 d
 
 
 def example_files() -> dict[str, str]:
-    """Each file's text, by its name: a calibration and new counts, for a photon counter and for a chip."""
+    """Return each file's text by its name. A photon counter and a chip each have a calibration and new counts."""
     return _photon_counter() | _chip()
 
 
 def _photon_counter() -> dict[str, str]:
+    """Return the files of a multiplexed click detector, and of thermal light that it counts."""
     means = np.append(0, np.geomspace(0.1, 40, 79)).round(4)
     light = probes.coherent(means)
     detector = detectors.multiplexed(light.dim, 8, efficiency=0.62, dark_counts=0.004)
@@ -29,7 +30,7 @@ def _photon_counter() -> dict[str, str]:
 
 
 def _chip() -> dict[str, str]:
-    """Three qubits with crosstalk, and a GHZ state read out on them."""
+    """Return the files of three qubits with crosstalk, and of a GHZ state that is read out on them."""
     readout, labels = detectors.qubit_crosstalk(3), [format(state, "03b") for state in range(8)]
 
     def keyed(row: np.ndarray) -> str:

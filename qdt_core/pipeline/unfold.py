@@ -6,6 +6,7 @@ from numbers import Number
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..files.new_counts import counts_of
 from ..files.opening.objects import is_frame
@@ -84,12 +85,9 @@ def unfold(
     found = unfolded(calibration, np.asarray(counts) if shape else counts, qubits, layout, regularise, options)
     # An array that is no rows of counts holds single shots, and gives a dict as its file does. But where release 1.1.0
     # gave an array of one row for it, programs may rely on that.
-    was_array = (
-        found.counts is None and layout is None and calibration.povm.size > 0 and not calibration.detector.discriminator
-    )
-    has_rows = (shape[-1:] == (found.outcomes,) and np.prod(shape[:-1]) == len(found.chances)) or (
-        bool(shape) and was_array
-    )
+    had_matrix = calibration.povm.size > 0 and not calibration.detector.discriminator
+    was_array = bool(shape) and found.counts is None and layout is None and had_matrix
+    has_rows = was_array or (shape[-1:] == (found.outcomes,) and np.prod(shape[:-1]) == len(found.chances))
     are_several = found.are_several or (has_rows and len(shape) > 1)
     has_every_state = found.counts is not None or len(str(found.labels[0][0])) <= LARGEST_VECTOR
     if (has_rows or is_frame(counts)) and has_every_state:
@@ -181,9 +179,9 @@ def distributions_of(calibration: Calibration, rows: Array, regularise: bool = T
     return distributions
 
 
-def _shape_of_numbers(counts: Any) -> tuple[int, ...]:
+def _shape_of_numbers(counts: ArrayLike) -> tuple[int, ...]:
     """Return the shape of counts that are an array of plain numbers, and () for any that have labels to read."""
-    first = counts
+    first: object = counts
     while isinstance(first, list | tuple) and first:
         first = first[0]
     if isinstance(first, np.ndarray) and first.size:
