@@ -66,15 +66,15 @@ def warn_of_residuals(matrix: Array, shots: float | None, counts: Array, distrib
         )
 
 
-def warn_of_witness(witness: str, as_layout: Sequence[int] = ()) -> None:
-    """Warn of a sentence from `find_witness`, unless it is empty. `as_layout` is a layout that would fit the counts."""
-    if witness and as_layout:
+def warn_of_witness(witness: str, as_layout: Sequence[int]) -> None:
+    """Warn of a sentence from `find_witness`. `as_layout` is a layout that would fit the counts, or is empty."""
+    if as_layout:
         warn(
             f"No state explains these counts in this order of the bits: {witness}. A list of all the qubits only "
             "reorders the output. The counts do fit if it says where the bits were measured; for that, give --layout "
             f"{','.join(map(str, as_layout))} (in Python, layout=…) in place of --qubits."
         )
-    elif witness:
+    else:
         warn(
             f"No state explains these counts under this calibration: {witness}. {_CHANGED}, or the bits may have been "
             "measured on other qubits, which --layout states (in Python, layout=…)."
@@ -108,7 +108,7 @@ def find_witness(readout: Readout, bits: Array, counts: Array, asked: Sequence[O
         outside = max(low - mean.value, mean.value - high, 0) - mean.bias
         # Under the null hypothesis, the shots also hold the errors that the excess lacks, and so scatter more.
         missing = max(outside, 0) * observable.step(readout.gains(observable)) / shots
-        if high > low and outside > max(least * (high - low), critical * np.sqrt(mean.variance + missing)):
+        if outside > max(least * (high - low), critical * np.sqrt(mean.variance + missing)):
             name = _name_of(observable, readout.names)
             return f"{name} comes out at {mean.value:.3g}, outside its range of {low:.3g} to {high:.3g}"
     return ""
@@ -129,12 +129,12 @@ def _families(inverses: Array, bits: Array, shares: Array) -> Iterator[Family]:
 
     `inverses` holds the inverse of each qubit's matrix, [qubit, read, state], and `shares` the strings' frequencies.
     """
-    width = bits.shape[1]
+    width, places = len(inverses), np.arange(len(inverses))
     for start in range(0, width, _BLOCK):
-        yield from _local_projectors(inverses, bits, shares, np.arange(start, min(start + _BLOCK, width)))
+        yield from _local_projectors(inverses, bits, shares, places[start : start + _BLOCK])
     if width > LARGEST_VECTOR:
         return
-    vector, places = np.bincount(values_of(bits), shares, 2**width), np.arange(width)
+    vector = np.bincount(values_of(bits), shares, 2**width)
     values, variances = _moments(inverses, vector)
     yield np.maximum(-values, values - 1), variances, lambda n: PROJECTOR + (n >> places & 1)
     values, variances = _moments(inverses @ [[1, 1], [1, -1]], vector)

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from ..inference.intervals import SPARE_EVENTS
 from ..problem.chip import Chip, every_string, values_of
 from ..support.checks import Array
-from .observable import IDENTITY, PROJECTOR, Observable, diagonal_of
+from .observable import IDENTITY, Observable, diagonal_of
 
 _LARGEST_CLUSTER = 8  # The matrix of this many qubits is inverted whole, since 256×256 takes a millisecond.
 _SECOND_HAND = 0.05  # A parent's parent matters less by about this factor, which is the size of an error.
@@ -59,7 +59,6 @@ def of_matrix(
     counts: Array,
     observable: Observable,
     step: float,
-    *,
     shots: float | None,
     sampled: int,
     is_blind: Array,
@@ -89,20 +88,27 @@ def of_matrix(
     return _mean(values, counts, step, variance, bias)
 
 
+def link_effects(chip: Chip, ones: Array) -> Array:
+    """Return how far a parity can move if a link is corrected only on average, in the shape of `chip.parents`.
+
+    That is 4 |w| p (1 − p), for the weight w and the parent's chance p. `ones` holds each qubit's frequency of 1.
+    """
+    chances = chip.means(ones, chip.rates(ones))[chip.parents]
+    return 4 * np.abs(chip.weights[..., 1:]).max(axis=1).clip(max=1) * (chances * (1 - chances))
+
+
 def clusters(chip: Chip, wanted: Array, ones: Array) -> tuple[list[Array], float]:
     """Return groups of the `wanted` qubits and their parents, and how much the links that were cut could matter.
 
     `ones` holds each qubit's frequency of 1. Links are joined in the order of their effect, as long as no group grows
     too large.
     """
-    chances, count = chip.means(ones, chip.rates(ones)), chip.qubits
+    effects = link_effects(chip, ones)
     edges, layer, groups = [], set(wanted.tolist()), {qubit: {qubit} for qubit in wanted.tolist()}
     for share in (1, _SECOND_HAND):
         for qubit in sorted(layer):
             for slot in np.flatnonzero(chip.parents[qubit] >= 0):
-                parent, rise = chip.parents[qubit, slot], min(np.abs(chip.weights[qubit, :, slot + 1]).max(), 1)
-                varies = chances[parent] * (1 - chances[parent])
-                edges.append((share * rise * 4 * varies, qubit, int(parent % count)))
+                edges.append((share * effects[qubit, slot], qubit, int(chip.parents[qubit, slot] % chip.qubits)))
         layer = {parent for _, _, parent in edges} - set(wanted.tolist())
     cut = []
     for effect, qubit, parent in sorted(edges, reverse=True):
@@ -148,8 +154,8 @@ def of_chip(chip: Chip, bits: Array, counts: Array, observable: Observable, step
             slopes[group] += weight * found
         if cut and matrix is not None:
             values = solve(matrix, diagonal_of(letters))[values_of(bits)]
-        else:  # A cut link scales a parity, but it can move probability into a projector from the states beside it.
-            bias += abs(weight) * cut * (1 if letters.max() >= PROJECTOR else min(1, abs(shares @ values)))
+        else:  # A cut link mixes in another term, which may be large even where this one is zero.
+            bias += abs(weight) * cut
         total += weight * values
     return _mean(total, counts, step, np.einsum("qbj,qbjk,qbk", slopes, chip.covariance, slopes), bias)
 
