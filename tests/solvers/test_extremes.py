@@ -110,12 +110,11 @@ def test_stacks_that_are_shared_among_cores_give_the_same_matrices(monkeypatch):
 
 
 def test_adam_descends_under_a_penalty_other_than_the_papers():
-    outcomes, posed = (
-        qdt.simulate(FEW, detectors.click(FEW.dim, efficiency=0.5)),
-        {"penalty": "scaled", "smoothing": 0.01},
-    )
-    result = qdt.reconstruct(FEW, outcomes, method=qdt.Adam(learning_rate=0.3, epochs=150), **posed)
-    assert result.objective == pytest.approx(qdt.reconstruct(FEW, outcomes, **posed).objective, rel=0.25)
+    outcomes = qdt.simulate(FEW, detectors.click(FEW.dim, efficiency=0.5))
+    adam = qdt.Adam(learning_rate=0.3, decay=0.98, epochs=150)
+    found = qdt.reconstruct(FEW, outcomes, method=adam, penalty="scaled", smoothing=1).povm
+    own, other = (qdt.reconstruct(FEW, outcomes, penalty=name, smoothing=1).povm for name in ("scaled", "first"))
+    assert np.abs(found - own)[:8].max() < np.abs(found - other)[:8].max() / 3
 
 
 def test_cvxpy_finds_a_full_povm_from_probes_that_are_no_products():
