@@ -120,6 +120,12 @@ def are_clearly_states(texts: Collection[str]) -> bool:
     return all(map(is_state_label, texts)) and not all(_PLAIN_NUMBER.fullmatch(text) for text in texts)
 
 
+def are_shuffled(labels: Collection[Hashable]) -> bool:
+    """Tell whether labels are distinct numbers or bit strings that are not in rising order."""
+    numbers = list(map(spelled, labels))
+    return all(map(str.isdecimal, numbers)) and numbers != sorted(numbers, key=int) and len(set(numbers)) == len(labels)
+
+
 def marked_number(label: str) -> int | None:
     """Return the value of a key that names its own base, as 0x3 and 0b11 do."""
     return int(label, 0) if re.fullmatch(r"0x[0-9a-f]+|0b[01]+", label) else None

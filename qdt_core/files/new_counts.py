@@ -23,12 +23,12 @@ from ..support.checks import (
 from ..support.grouping import grouped
 from ..support.words import listed
 from .detector import Detector
-from .labels import are_clearly_states, is_state_label, spelled
+from .labels import are_clearly_states, are_shuffled, is_state_label, spelled
 from .log import ReadingLog
 from .new_values import runs_of_values
 from .opening import content_of
 from .opening.named_arrays import OUTCOME_NAMES, only_matrix, table_of_arrays
-from .opening.objects import Content, Keyed
+from .opening.objects import STATE_KEYS, Content, Keyed
 from .opening.source import naming
 from .opening.table import Table
 from .opening.tally import Tally, Unlabelled, is_batch, tally
@@ -137,7 +137,13 @@ def _runs(source: object, content: Content, detector: Detector, log: ReadingLog)
         table = table_of_arrays(content.named, True, False, log).table
         if len(table.names) > 1:
             return _of_table(table, detector, log)
-    return _of_array(densify(only_matrix(content.named, OUTCOME_NAMES), "counts"), detector, log)
+    array = densify(only_matrix(content.named, OUTCOME_NAMES), "counts")
+    for name, labels in content.named.items():
+        is_header = (meaning_of(name).role is Role.LABEL or name in STATE_KEYS) and labels is not array
+        fits = is_header and np.shape(labels) == (count,) and count in (np.size(array), np.shape(array)[-1])
+        if fits and are_shuffled(labels):  # Labels in rising order say no more than the positions do.
+            return [tally(dict(zip(labels, row, strict=True)), count) for row in np.reshape(array, (-1, count))]
+    return _of_array(array, detector, log)
 
 
 def _of_array(array: Array, detector: Detector, log: ReadingLog) -> Experiments:

@@ -247,3 +247,19 @@ def test_a_wide_chip_orders_a_vector_of_counts_as_a_narrow_one_does(calibrated, 
         chip = qdt.fit({zeros: {zeros: 1000}, ones: {ones: 1000}}, qubit_zero=calibrated)
     counts = 1000 * (np.arange(2**15) == 1)  # In the POVM's order, only qubit 0 reads 1.
     assert qdt.estimate(chip, counts, "I" * 14 + "Z", qubit_zero=stated).value == pytest.approx(z, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["outcome", "outcomes", "labels"])
+@pytest.mark.parametrize("labels", [[3, 2, 0, 1], ["11", "10", "00", "01"]])
+def test_the_labels_beside_an_array_of_new_counts_give_its_order(name, labels):
+    detector = qdt.detectors.qubit_crosstalk(2) if "11" in labels else qdt.detectors.photon_counter(8, 4)
+    rows = np.array([[5, 10, 785, 200], [7, 20, 673, 300]])
+    assert qdt.read_counts({name: labels, "counts": rows}, detector).tolist() == rows[:, [2, 3, 1, 0]].tolist()
+    assert qdt.read_counts({name: labels, "counts": rows[:1].T}, detector).tolist() == [785, 200, 10, 5]
+
+
+def test_a_qubit_past_the_size_limit_is_refused():
+    noise, prepared = np.random.default_rng(0).normal(size=(2, 400)), np.arange(400) % 2
+    shots = {"prepared": prepared, "I": 4 * prepared + noise[0], "Q": noise[1]}
+    with pytest.raises(qdt.InputError, match="from 0 to 1,999, not 5000"):
+        qdt.read(shots | {"qubit": np.repeat([3, 5000], 200)})

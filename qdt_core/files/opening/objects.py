@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ...support.checks import InputError, is_sequence
 from ...support.words import listed, text_of
-from ..labels import common_stem, is_state_label, names_probes
+from ..labels import are_shuffled, common_stem, is_state_label, names_probes
 from ..vocabulary import LIGHT, SIGNAL_WORDS, Role, meaning_of, readout_chance
 from .sdk import QubitColumns, unwrapped
 from .table import FOOTER, Table
@@ -158,7 +158,8 @@ def _of_columns(value: Mapping[Any, Any]) -> Content | None:
     are_flat = [np.isscalar(next(iter(each))) and not is_state_label(text_of(key)) for key, each in vectors.items()]
     lengths = {len(each) for each in vectors.values()}
     is_flat_table = sum(are_flat) == len(value) > 1 and len(lengths) == 1
-    if is_flat_table or any(is_sequence(each) or is_frame(each) or sparse.issparse(each) for each in telling):
+    has_arrays = any(is_sequence(each) or is_frame(each) or sparse.issparse(each) for each in telling)
+    if is_flat_table or has_arrays or _has_shuffled_header(value):
         if not any(isinstance(unwrapped(next(iter(each))), Mapping) for each in vectors.values()):
             return Arrays({text_of(key): each for key, each in value.items()})
         if len(lengths) > 1:
@@ -169,6 +170,13 @@ def _of_columns(value: Mapping[Any, Any]) -> Content | None:
     if are_dicts and not any(isinstance(cell, Mapping) for cell in telling[0].values()):
         return Table.of([[each.get(row) for row in telling[0]] for each in value.values()], list(map(text_of, value)))
     return None
+
+
+def _has_shuffled_header(value: Mapping[Any, Any]) -> bool:
+    """Tell whether "outcomes" labels the columns of "counts" in another order than their positions give."""
+    header, rows = value.get("outcomes"), value.get("counts")
+    has_rows = is_sequence(rows) and len(rows) > 0 and is_sequence(rows[0])
+    return has_rows and is_sequence(header) and are_shuffled(header)
 
 
 def _of_list(items: Sequence[Any], ignored: tuple[str, ...]) -> Content:

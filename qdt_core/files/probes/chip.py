@@ -96,7 +96,7 @@ def qubit_numbers(column: Column) -> Array:
     parts = shared.parts if shared and all(map(str.isdecimal, shared.parts)) else []
     if len(set(map(int, parts))) < len(column.labels):
         raise InputError(f"{column.subject} must number the qubits, as 0, 1 or q0, q1, not {listed(column.labels)}.")
-    return np.array([min(int(part), MAX_CHIP_QUBITS) for part in parts])
+    return np.array([check_integer(int(part), "A qubit's number", 0, MAX_CHIP_QUBITS - 1) for part in parts])
 
 
 def of_error_table(columns: list[Column], log: ReadingLog) -> Chip | None:
