@@ -6,7 +6,6 @@ See "Splitting" in book/solvers.md.
 """
 
 import functools
-from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _LEAST_WEIGHT = 1e-3  # This ridge on the relative eigenvalues of Σ ρ_i bounds
 _ROUNDING = 1e-13  # A singular value this far below the largest is only rounding, and counts as zero.
 
 
-class Frame(ABC):
+class Frame:
     """This is the map from X to the probabilities, as its singular value decomposition U diag(values) Vᵀ.
 
     The "modes" of N matrices are their coordinates along V, N×M².
@@ -28,26 +27,27 @@ class Frame(ABC):
     Attributes:
         transform: This is T, M×M.
         values: These are the M² singular values.
+        left, right: These are U and Vᵀ.
     """
 
-    transform: Array
-    values: Array
+    def __init__(self, probes: FullProbes) -> None:
+        self.transform, self.left, self.values, self.right = _decompose(probes.design())
 
-    @abstractmethod
     def to_modes(self, elements: Array) -> Array:
         """Return the modes, N×M², of N×M×M Hermitian matrices."""
+        return pack(elements) @ self.right.T
 
-    @abstractmethod
     def from_modes(self, modes: Array) -> Array:
         """Return the N×M×M Hermitian matrices that have these modes."""
+        return unpack(modes @ self.right)
 
-    @abstractmethod
     def to_probes(self, modes: Array) -> Array:
         """Multiply N×M² modes by U, and return the N×D result."""
+        return modes @ self.left.T
 
-    @abstractmethod
     def from_probes(self, weights: Array) -> Array:
         """Multiply N×D weights by Uᵀ, and return the N×M² result."""
+        return weights @ self.left
 
     @property
     def typical_value(self) -> float:
@@ -68,25 +68,6 @@ def _decompose(design: Array) -> tuple[Array, Array, Array, Array]:
     whitened = np.vstack([pack(transform @ states @ transform), np.zeros((max(size - count, 0), size))])
     left, values, right = np.linalg.svd(whitened, full_matrices=False)
     return transform, left[:count], np.where(values > _ROUNDING * values[0], values, 0), right
-
-
-class DenseFrame(Frame):
-    """This frame stores U and V as dense matrices, and so suits any probes."""
-
-    def __init__(self, probes: FullProbes) -> None:
-        self.transform, self.left, self.values, self.right = _decompose(probes.design())
-
-    def to_modes(self, elements: Array) -> Array:
-        return pack(elements) @ self.right.T
-
-    def from_modes(self, modes: Array) -> Array:
-        return unpack(modes @ self.right)
-
-    def to_probes(self, modes: Array) -> Array:
-        return modes @ self.left.T
-
-    def from_probes(self, weights: Array) -> Array:
-        return weights @ self.left
 
 
 class ProductFrame(Frame):
@@ -114,4 +95,4 @@ class ProductFrame(Frame):
 
 def frame_of(probes: FullProbes) -> Frame:
     """Return the frame of these probes, using their product structure if they have one."""
-    return ProductFrame(probes) if isinstance(probes, ProductProbes) else DenseFrame(probes)
+    return ProductFrame(probes) if isinstance(probes, ProductProbes) else Frame(probes)

@@ -26,6 +26,7 @@ from .probe_means import means_used
 _LEVERAGE_DRAWS = 40  # So many draws count the parameters to within about one.
 
 
+@one_thread()
 def analyse_counter(experiment: Experiment, result: Result, model: str) -> Analysis:
     """Return the analysis of a diagonal POVM, M×N, with the physical `model` tried on it."""
     probes, data, povm = experiment.diagonal_probes, experiment.data, result.povm
@@ -69,7 +70,6 @@ def analyse_counter(experiment: Experiment, result: Result, model: str) -> Analy
 def _parameters(problem: DiagonalProblem) -> float:
     """Return the effective number of parameters that a fit has used."""
     assert isinstance(problem.loss, Likelihood)
-    with one_thread():
-        posterior = Posterior(problem, Windows(np.ones(problem.shape, bool)))
-        posterior.find_mode(problem.smoothing, 1 / problem.loss.mean_shots)
-        return float(posterior.leverage(_LEVERAGE_DRAWS).sum())
+    posterior = Posterior(problem, Windows(np.ones(problem.shape, bool)))
+    posterior.find_mode(problem.smoothing, 1 / problem.loss.mean_shots)
+    return float(posterior.leverage(_LEVERAGE_DRAWS).sum())

@@ -22,7 +22,7 @@ from ...solvers.diagonal.costs import affordable
 from ...solvers.diagonal.windows import Windows
 from ...support.checks import Array, Matrix
 from ...support.floats import NEGLIGIBLE
-from ...support.runtime import one_thread, progress
+from ...support.runtime import progress
 from . import priors
 from .merit import counter_figures
 from .posterior import Posterior
@@ -112,22 +112,21 @@ def counter_bands(experiment: Experiment, loss: Likelihood, result: Result) -> B
     _allow_for_few_dark_counts(bands, povm[0], problem.matrix, merged)
     if not len(windows.rows):
         return _between_sites(bands, povm)
-    with one_thread():
-        if is_tuned:  # There is no bound on the loss, and the fit has compared the penalties, so its prior is the one.
-            belief = priors.direct_belief(experiment, _as_fitted(Posterior(problem, windows), experiment, loss, povm))
-            summaries = [_summarise(belief, experiment, povm, _BATCHES)]
-        else:
-            family = priors.smooth_priors(experiment, loss, penalty)
-            beliefs = priors.smooth_beliefs(experiment, loss, family)
-            summaries = [_summarise(belief, experiment, povm, _BATCHES // len(family)) for belief in beliefs]
-        mean, half = _widen(bands, estimate, summaries)
-        bands.parameters, best = summaries[-1].parameters, min(summaries, key=lambda summary: summary.cost)
-        # Where the data question smoothness, or are too few to, the prior without it gets a hearing.
-        oscillates = _oscillates(best.centre[rows <= means.max()])
-        if is_rough := oscillates or len(np.unique(means.round(_MEAN_DIGITS))) < _FEWEST_PROBES:
-            rough = _summarise(priors.rough_belief(experiment, loss, best.scale), experiment, povm, _BATCHES)
-            if is_rough := rough.cost < best.cost + _PLAUSIBLE:
-                _widen(bands, estimate, [rough])
+    if is_tuned:  # There is no bound on the loss, and the fit has compared the penalties, so its prior is the one.
+        belief = priors.direct_belief(experiment, _as_fitted(Posterior(problem, windows), experiment, loss, povm))
+        summaries = [_summarise(belief, experiment, povm, _BATCHES)]
+    else:
+        family = priors.smooth_priors(experiment, loss, penalty)
+        beliefs = priors.smooth_beliefs(experiment, loss, family)
+        summaries = [_summarise(belief, experiment, povm, _BATCHES // len(family)) for belief in beliefs]
+    mean, half = _widen(bands, estimate, summaries)
+    bands.parameters, best = summaries[-1].parameters, min(summaries, key=lambda summary: summary.cost)
+    # Where the data question smoothness, or are too few to, the prior without it gets a hearing.
+    oscillates = _oscillates(best.centre[rows <= means.max()])
+    if is_rough := oscillates or len(np.unique(means.round(_MEAN_DIGITS))) < _FEWEST_PROBES:
+        rough = _summarise(priors.rough_belief(experiment, loss, best.scale), experiment, povm, _BATCHES)
+        if is_rough := rough.cost < best.cost + _PLAUSIBLE:
+            _widen(bands, estimate, [rough])
     bands.is_rough = is_rough and oscillates
     _allow_for_steps(bands, estimate)
     is_beyond = tail_weights(problem.matrix, problem.sites) > 1

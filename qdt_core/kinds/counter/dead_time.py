@@ -18,7 +18,6 @@ from ...problem.experiment import Experiment
 from ...problem.result import Analysis, Estimate
 from ...support.checks import Array
 from ...support.floats import NEGLIGIBLE
-from ...support.runtime import one_thread
 from .advice import OSCILLATES
 from .families import FAMILIES, Parameter
 from .model_fit import LEAST_CHANCE, Counts, ModelFit
@@ -105,8 +104,7 @@ def with_dead_time(analysis: Analysis, experiment: Experiment, oscillates: bool)
     is_click = analysis.kind == "photons" and data.frequencies.shape[1] == 2 and data.frequencies[:, 1].any()
     if not is_click or means is None or len(np.unique(means)) < 3:  # A plain detector can follow any two probes.
         return analysis
-    with one_thread():
-        found = _find(_counts(experiment, means), has_shots=data.shots is not None)
+    found = _find(_counts(experiment, means), has_shots=data.shots is not None)
     if found is None:
         return analysis
     figures = dict(analysis.figures)

@@ -68,6 +68,7 @@ def after_loss(experiment: Experiment, factoring: Factoring) -> tuple[Experiment
     return replace(experiment, probes=replace(light, matrix=light.matrix @ loss, means=means)), loss
 
 
+@one_thread()
 def best_factoring(experiment: Experiment) -> Factoring | None:
     """Return the smallest η that the data allow, or None if the search for it fails or would cost too much.
 
@@ -111,20 +112,19 @@ def _search_efficiency(experiment: Experiment) -> float:
     down the steep side, and follow their line back. The knee is seldom far from the efficiency for one photon. See
     "Factoring out the loss" in book/error_bars.md.
     """
-    with one_thread():
-        floor, unit, for_one_photon = _deviance(experiment, 1.0)
-        guess = np.log(for_one_photon) if for_one_photon > _LEAST_GUESS else -_FIRST_STEP
-        points, trial = [_Point(0.0, 0.0)], guess - _BELOW_THE_GUESS
-        for _ in range(_MOST_FITS):
-            if trial < np.log(_LEAST_EFFICIENCY):
-                return 1.0
-            rise = _deviance(experiment, float(np.exp(trial)))[0] - floor
-            points.append(_Point(trial, float(np.sqrt(max(rise, 0) / unit))))
-            steep = sorted(point for point in points if point.root > _STEEP)[::-1]
-            pair = steep[:1] + [point for point in steep[1:] if point.root > _APART * steep[0].root][:1]
-            if len(pair) == 2 and pair[0].root < _NEAR_ENOUGH[0] and pair[1].root < _NEAR_ENOUGH[1]:
-                break
-            trial = _next_trial(points, pair, guess)
+    floor, unit, for_one_photon = _deviance(experiment, 1.0)
+    guess = np.log(for_one_photon) if for_one_photon > _LEAST_GUESS else -_FIRST_STEP
+    points, trial = [_Point(0.0, 0.0)], guess - _BELOW_THE_GUESS
+    for _ in range(_MOST_FITS):
+        if trial < np.log(_LEAST_EFFICIENCY):
+            return 1.0
+        rise = _deviance(experiment, float(np.exp(trial)))[0] - floor
+        points.append(_Point(trial, float(np.sqrt(max(rise, 0) / unit))))
+        steep = sorted(point for point in points if point.root > _STEEP)[::-1]
+        pair = steep[:1] + [point for point in steep[1:] if point.root > _APART * steep[0].root][:1]
+        if len(pair) == 2 and pair[0].root < _NEAR_ENOUGH[0] and pair[1].root < _NEAR_ENOUGH[1]:
+            break
+        trial = _next_trial(points, pair, guess)
     return float(np.exp(min(_where_line_reaches(pair[0], pair[1], _KNEE), 0))) if len(pair) == 2 else 1.0
 
 

@@ -42,19 +42,18 @@ def with_model(analysis: Analysis, experiment: Experiment, choice: str) -> Analy
         if choice != "auto":
             raise InputError(f"The model {choice!r} cannot be fitted: {counts}.")
         return replace(analysis, model_verdict=f"none was tried: {counts}")
-    with one_thread():
-        fits = _fitted(_candidates(choice, counts.outcomes), counts)
-        p_values = {fit: _p_value(fit) for fit in fits}
-        if (best := _simplest(p_values)) is None:
-            return replace(analysis, model_verdict=_why_none(p_values, choice))
-        passed = [fit for fit in fits if p_values[fit] >= REJECTED]
-        verdict = f"{best.family.title}, p = {p_values[best]:.2g}"
-        if rivals := [other for other in passed if other is not best and _is_rival(other, best)]:
-            more = f" and {len(rivals) - 1} more" if len(rivals) > 1 else ""
-            likeliest = min(rivals, key=lambda fit: fit.cost).family
-            verdict += f", with intervals that also allow for {likeliest.title}{more}"
-        figures = _joint_figures(best, rivals)
-        model = Model(name=best.family.name, figures=figures, povm=best.povm(), p_value=p_values[best])
+    fits = _fitted(_candidates(choice, counts.outcomes), counts)
+    p_values = {fit: _p_value(fit) for fit in fits}
+    if (best := _simplest(p_values)) is None:
+        return replace(analysis, model_verdict=_why_none(p_values, choice))
+    passed = [fit for fit in fits if p_values[fit] >= REJECTED]
+    verdict = f"{best.family.title}, p = {p_values[best]:.2g}"
+    if rivals := [other for other in passed if other is not best and _is_rival(other, best)]:
+        more = f" and {len(rivals) - 1} more" if len(rivals) > 1 else ""
+        likeliest = min(rivals, key=lambda fit: fit.cost).family
+        verdict += f", with intervals that also allow for {likeliest.title}{more}"
+    figures = _joint_figures(best, rivals)
+    model = Model(name=best.family.name, figures=figures, povm=best.povm(), p_value=p_values[best])
     return replace(analysis, model=model, model_verdict=verdict)
 
 
@@ -66,11 +65,11 @@ def plain_efficiency(experiment: Experiment) -> Estimate | None:
     counts = _counts(experiment)
     if isinstance(counts, str) or experiment.labels:
         return None
-    with one_thread():
-        (fit,) = _fitted([FAMILIES["counter"]], counts)
-        return fit.figures()["efficiency"] if _p_value(fit) >= REJECTED else None
+    (fit,) = _fitted([FAMILIES["counter"]], counts)
+    return fit.figures()["efficiency"] if _p_value(fit) >= REJECTED else None
 
 
+@one_thread()
 def model_means(experiment: Experiment) -> tuple[Array, bool] | None:
     """Return the probes' means under the best model, and whether the data accept it, or None if none can be fitted.
 
@@ -82,9 +81,8 @@ def model_means(experiment: Experiment) -> tuple[Array, bool] | None:
     counts = _counts(replace(experiment, data=data))
     if isinstance(counts, str) or experiment.labels:
         return None
-    with one_thread():
-        fits = _fitted(_candidates("auto", counts.outcomes), counts)
-        best = None if experiment.data.shots is None else _simplest({fit: _p_value(fit) for fit in fits})
+    fits = _fitted(_candidates("auto", counts.outcomes), counts)
+    best = None if experiment.data.shots is None else _simplest({fit: _p_value(fit) for fit in fits})
     return (best or min(fits, key=lambda fit: fit.cost)).means, best is not None
 
 

@@ -16,7 +16,6 @@ from ...solvers.diagonal.costs import affordable
 from ...solvers.diagonal.windows import Windows
 from ...support.checks import Array
 from ...support.floats import TINY
-from ...support.runtime import one_thread
 from .models import trial_fits
 from .smoothing import maximise_evidence
 
@@ -41,14 +40,13 @@ def as_counts(experiment: Experiment, predicted: Array, penalty: str) -> Observa
     probes, outcomes = frequencies.shape
     moving = 0 if experiment.sigma is None else int(np.count_nonzero(experiment.sigma))
     shots = assured_shots(frequencies, predicted, min(experiment.probes.dim, probes) * (outcomes - 1) + moving)
-    with one_thread():
-        if shots < MOST_SHOTS:
-            for fit in trial_fits(experiment, TRIAL_SHOTS):
-                shots = max(shots, assured_shots(frequencies, fit.predict(fit.values, fit.means), len(fit.values)))
-        for _ in range(_ROUNDS):
-            before, shots = shots, max(shots, _by_smoothing(experiment, max(shots, _FIRST_SHOTS), penalty, moving))
-            if shots < _WORTH_A_ROUND * before:
-                break
+    if shots < MOST_SHOTS:
+        for fit in trial_fits(experiment, TRIAL_SHOTS):
+            shots = max(shots, assured_shots(frequencies, fit.predict(fit.values, fit.means), len(fit.values)))
+    for _ in range(_ROUNDS):
+        before, shots = shots, max(shots, _by_smoothing(experiment, max(shots, _FIRST_SHOTS), penalty, moving))
+        if shots < _WORTH_A_ROUND * before:
+            break
     return _observed(frequencies, shots)
 
 

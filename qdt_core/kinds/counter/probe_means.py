@@ -233,15 +233,15 @@ def _gauss_newton(stated: Experiment, problem: DiagonalProblem, means: Array) ->
     return means, gain < posterior.scale * len(means) / _UNSETTLED_DIVISOR
 
 
+@one_thread()
 def _fit_povm(problem: DiagonalProblem, scale: float | None) -> Posterior:
     """Return the posterior, centred close to the optimum at the best λ.
 
     Where positivity suffices, λ is lowered, since a needless prior would pull the means towards a blurrier detector.
     """
-    with one_thread():
-        posterior = maximise_evidence(problem, scale)
-        smoothing = posterior.smoothing
-        if positivity_suffices(posterior):
-            smoothing /= _UNNEEDED_PRIOR_DIVISOR
-        posterior.find_mode(smoothing, posterior.scale, sharp=True)
+    posterior = maximise_evidence(problem, scale)
+    smoothing = posterior.smoothing
+    if positivity_suffices(posterior):
+        smoothing /= _UNNEEDED_PRIOR_DIVISOR
+    posterior.find_mode(smoothing, posterior.scale, sharp=True)
     return posterior

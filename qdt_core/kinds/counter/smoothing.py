@@ -77,6 +77,7 @@ def _shot_noise_scale(loss: Loss) -> float:
     return noise_scale(loss, loss.frequencies, 0 * loss.frequencies)
 
 
+@one_thread()
 def choose(problem: DiagonalProblem, penalties: Sequence[str], is_sharp: bool, has_excess: bool) -> tuple[float, str]:
     """Return λ and the name of the best of `penalties`. Where Newton steps are too costly, λ is 0.
 
@@ -88,7 +89,7 @@ def choose(problem: DiagonalProblem, penalties: Sequence[str], is_sharp: bool, h
     if best is None:
         return 0, penalties[0]
     smoothing, penalty = best.smoothing, best.path.problem.penalty
-    with one_thread(), contextlib.suppress(np.linalg.LinAlgError):
+    with contextlib.suppress(np.linalg.LinAlgError):
         if is_sharp or (has_excess and best.scale > _UNEXPLAINED * _shot_noise_scale(problem.loss)):
             smoothing *= _TIE_BREAKING
         elif _is_blurred(best):
@@ -105,7 +106,7 @@ def _most_probable(problem: DiagonalProblem, penalties: Sequence[str]) -> Poster
         return None
     best, least, scale = None, np.inf, None  # All penalties are compared at the τ found for the first.
     for penalty in progress(penalties, "smoothing"):
-        with one_thread(), contextlib.suppress(np.linalg.LinAlgError):
+        with contextlib.suppress(np.linalg.LinAlgError):
             posterior = maximise_evidence(problem.penalised(0, penalty), scale)
             scale, cost = posterior.scale, posterior.negative_log_evidence()
             if cost < least:
