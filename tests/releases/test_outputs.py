@@ -4,6 +4,7 @@ A change that improves some of them on purpose must name those cases here, with 
 """
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -17,31 +18,28 @@ RECORDED = json.loads((PINNED / "outputs.json").read_text("utf-8"))
 DEPEND_ON_ROUNDING = {"iterations", "history", "gap"}
 RESTS_ON_DRAWS = {"lower", "upper"}
 
-# Frequencies without shots now take their noise from fits that leave freedom, which widens the figures' intervals.
-CHANGED = {"click-probability.csv": "figures"}
-
-# A counter's error bars are now averaged over priors. In these cases they move, with the rows that they determine.
-NEW_ERROR_BARS = (
-    *("counter, ", "penalty ", "Adam, ", "loop", "click", "multiplexed", "sipm", "unconverged", "CVXPY"),
-    *("light, two peaks", "cumulative", "lab-notebook", "log-sweep", "long-table", "negative-bins", "triggers"),
+BANDS = r"(^|/)(lower|upper|undetermined)(/|$)"
+COUNTERS = (
+    "counter, |penalty |Adam, |loop|click|multiplexed|sipm|unconverged|CVXPY|light, two peaks|cumulative|lab-notebook"
+    "|log-sweep|long-table|negative-bins|triggers"
 )
-
-
-def rests_on_new_error_bars(name, path):
-    if name == "negative-bins.csv" and path[-1] in ("degrees_of_freedom", "dispersion"):
-        return True  # Its large excess scatter is found under the first prior, and sets how many parameters count.
-    is_an_end = not {"figures", "g2", "mean"}.isdisjoint(path[-2:-1] + path[-3:-2]) and path[-1] in (1, 2)
-    is_moved = not {"lower", "upper", "undetermined"}.isdisjoint(path) or (is_an_end and "model" not in path)
-    return name.startswith(NEW_ERROR_BARS) and is_moved
+# Each improvement is a pattern for the start of a case's name, and one for the paths of the numbers that it moves.
+IMPROVED = [
+    # A counter's error bars are averaged over priors. They move, with the rows that they determine.
+    (COUNTERS, rf"{BANDS}|^(?!.*/model/).*/(figures/[^/]+|g2|mean)/[12]$"),
+    # This large excess scatter is found under the first prior, and sets how many parameters count.
+    ("negative-bins", "/(degrees_of_freedom|dispersion)$"),
+    # The means are those of the accepted model, and loss is factored out.
+    ("counter, uncertain means", "^(?!.*/shape/)"),
+    # The phase-sensitive intervals are narrower, and so one more row is determined.
+    ("phase, rings|phase, exact", BANDS),
+    # The ends of a model's efficiency allow for slight flaws.
+    ("", "/model/figures/efficiency/[12]$"),
+]
 
 
 def is_improved(name, path):
-    """Tell whether this number is one that the models or the phase-sensitive intervals now give otherwise."""
-    if name == "counter, uncertain means":  # The means are now those of the accepted model, and loss is factored out.
-        return "shape" not in path
-    if name in ("phase, rings", "phase, exact"):  # The intervals are narrower, and so one more row is determined.
-        return not {"lower", "upper", "undetermined"}.isdisjoint(path)
-    return path[-4:-1] == ("model", "figures", "efficiency") and path[-1] > 0  # Its ends allow for slight flaws.
+    return any(re.match(case, name) and re.search(moved, "/".join(map(str, path))) for case, moved in IMPROVED)
 
 
 def numbers(value, path=()):
@@ -58,9 +56,7 @@ def test_the_numbers_are_those_of_1_1_0(name):
     assert found.keys() == RECORDED[name].keys(), found
     ours = dict(numbers(found))
     for path, value in numbers(RECORDED[name]):
-        if CHANGED.get(name) in path and path[-1]:  # The value, which comes first, is still the same.
-            continue
-        if is_improved(name, path) or rests_on_new_error_bars(name, path):
+        if is_improved(name, path):
             continue
         margin = 1e-4 if RESTS_ON_DRAWS.isdisjoint(path) else 0.02
         assert ours[path] == pytest.approx(value, rel=1e-3, abs=margin, nan_ok=True), path
