@@ -1,11 +1,11 @@
-"""The report is one self-contained HTML page about a result. Its pictures come from the kind of detector."""
+"""The report is one self-contained HTML page about a result. The kind of detector gives its pictures and notes."""
 
 import math
 from collections.abc import Sequence
 from importlib import resources
 from typing import NamedTuple
 
-from ..kinds import galleries_of
+from ..kinds import report_of
 from ..kinds.counter.families import PARAMETER_MEANINGS
 from ..problem.pairs import PAIR_KINDS, calibrated_qubits, figure_name, listed_pairs, qubit_count
 from ..problem.penalties import Penalty
@@ -18,32 +18,6 @@ from .repeat import python_call, shell_command
 
 # A longer table starts folded, so that the pictures stay within reach.
 _MOST_OPEN_ROWS = 8
-_OF_COUNTERS = {
-    "efficiency": "Chance that one photon is counted, with dark counts divided out.",
-    "dark_counts": "Chance of any count in a pulse without light.",
-    "crosstalk": "Chance that one detected photon gives two counts or more.",
-    "counts_per_photon": "Mean count over mean photon number for the weakest probes, straight from the data. It "
-    "includes the dark counts, and its interval is for shot noise only.",
-}
-_OF_ANALOGUE_VALUES = {
-    "separation": "Distance of the two closest clouds, in their standard deviations.",
-    "overlap_error": "Part of the mean error that comes from the overlap of the clouds.",
-    "transition_error": "Rest of the mean error, which comes from decay, excitation and faulty preparation.",
-    "threshold": "Least number of photons that is read as bright.",
-    "resolved_counts": "Highest count whose peak stands apart on both sides. The last outcome takes all higher counts.",
-    "peak_overlap": "Share of the peak of no count that lies past the first cut.",
-    "gain": "Recorded value for one unit of the quadrature, in which the vacuum has the variance 1/2.",
-    "offset": "Mean recorded value for the vacuum.",
-    "phase": "Phase of the probes, in radians, at which the mean value is highest.",
-}
-_OF_READOUTS = {
-    "assignment_fidelity": "Chance that the whole prepared state is read correctly.",
-    "leakage": "Chance of reading a level that was never prepared.",
-    "error_0": "Chance that a qubit which was prepared as 0 reads 1.",
-    "error_1": "Chance that a qubit which was prepared as 1 reads 0.",
-    "crosstalk": "Rise in one qubit's chance of an error when another is prepared as 1.",
-    "correlation": "Correlation coefficient of two qubits' errors within a shot, from −1 to 1.",
-}
 
 
 class Row(NamedTuple):
@@ -86,11 +60,11 @@ def report(result: Result, path: PathLike) -> None:
 
     if (analysis := result.analysis) is None:
         raise InputError("A report needs an analysed result: use qdt.fit, or qdt.analyse.")
-    meanings = _OF_ANALOGUE_VALUES | (_OF_COUNTERS if analysis.kind == "photons" else _OF_READOUTS)
-    meanings.setdefault("efficiency", "Share of the light that is measured, with electronic noise counted as loss.")
+    of_kind = report_of(result)
+    meanings = of_kind.meanings(result)
     has_levels = any(name.startswith("error_2[") for name in analysis.figures)
     misread = {f"error_{level}": f"{level} misread" for level in range(3) if has_levels}
-    meanings |= dict.fromkeys(misread, "Chance that this level is read as any other.")
+    meanings = meanings | dict.fromkeys(misread, "Chance that this level is read as any other.")
     parameters = analysis.model.figures if analysis.model else {}
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True).render(
@@ -106,7 +80,7 @@ def report(result: Result, path: PathLike) -> None:
         parameters=[
             Row(figure_label(name), str(each), PARAMETER_MEANINGS.get(name, "")) for name, each in parameters.items()
         ],
-        galleries=[*galleries_of(result), *of_data(result)],
+        galleries=[*of_kind.galleries(result), *of_data(result)],
         fit=[Row(label, text, _about_the_fit(result).get(label, "")) for label, text in fit_summary(result)],
         command=shell_command(result),
         python=python_call(result),

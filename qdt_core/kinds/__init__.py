@@ -5,13 +5,10 @@ To add a kind, write its folder and put its name into `KINDS`. See "A kind of de
 
 import importlib
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..problem.result import Result
-from .protocol import Kind, ProbeSet
-
-if TYPE_CHECKING:
-    from ..plots.galleries import Gallery
+from .protocol import Kind, ProbeSet, Report
 
 # The first kind that recognises an input gets it, so a special kind stands before the more general one.
 KINDS = ("analogue", "chip", "phase", "full", "readout", "counter")
@@ -22,13 +19,13 @@ def kind_of(probes: ProbeSet, outcomes: object) -> Kind[Any]:
     return next(kind for kind in map(_module, KINDS) if kind.recognises(probes, outcomes))
 
 
-def galleries_of(result: Result) -> "list[Gallery]":
-    """Return the pictures of an analysed result, which may have come from a file.
+def report_of(result: Result) -> Report:
+    """Return the `report.py` of the kind that owns an analysed result, which may have come from a file.
 
-    Only now is the kind's `report.py` imported, since Matplotlib takes longer to import than most fits take to run.
+    Only now is it imported, since Matplotlib takes longer to import than most fits take to run.
     """
     name = next(name for name in KINDS if _module(name).owns(result))
-    return _module(f"{name}.report").galleries(result)
+    return _module(f"{name}.report")
 
 
 def _module(name: str) -> ModuleType:

@@ -1,7 +1,7 @@
 """This module says what a kind of detector provides, and turns a solver's solution into the result of a fit."""
 
 from dataclasses import dataclass
-from typing import Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,9 @@ from ..problem.probe_sets import Probes
 from ..problem.problems import TOLERANCE, Solution
 from ..problem.result import Analysis, Result, unconverged
 from .request import Request
+
+if TYPE_CHECKING:
+    from ..plots.galleries import Gallery
 
 ProbeSet = Probes | PreparedStates
 
@@ -41,10 +44,7 @@ class Fit(Generic[E]):
 
 
 class Kind(Protocol[E]):
-    """The `__init__.py` of a kind defines these as plain functions, without `self`. They are called in this order.
-
-    Its `report.py` defines `galleries(result)`, which returns the report's pictures of the POVM.
-    """
+    """The `__init__.py` of a kind defines these as plain functions, without `self`. They are called in this order."""
 
     def recognises(self, probes: ProbeSet, outcomes: object) -> bool:
         """Return whether this input is of this kind. The outcomes have not been checked yet."""
@@ -60,6 +60,16 @@ class Kind(Protocol[E]):
 
     def owns(self, result: Result) -> bool:
         """Return whether an analysed result is of this kind."""
+
+
+class Report(Protocol):
+    """The `report.py` of a kind defines these as plain functions. The page adds the data and the residuals itself."""
+
+    def meanings(self, result: Result) -> dict[str, str]:
+        """Return a sentence for each figure of merit, by its name without any qubits in brackets."""
+
+    def galleries(self, result: Result) -> "list[Gallery]":
+        """Return the pictures of the POVM."""
 
 
 def fit_of(

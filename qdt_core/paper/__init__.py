@@ -28,4 +28,4 @@ def solve(problem: Problem, method: Method) -> Solution:
             from . import convex
 
             return convex.solve(problem, method)
-    raise AssertionError(f"{method} is none of the paper's methods.")
+    raise InputError(f'method="{type(method).__name__.lower()}" does not fit the POVM that these probes ask for.')

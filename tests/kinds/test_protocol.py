@@ -9,7 +9,7 @@ import pytest
 
 import qdt_core as qdt
 from qdt_core import kinds
-from qdt_core.kinds.protocol import Kind
+from qdt_core.kinds.protocol import Kind, Report
 from qdt_core.problem.probe_sets import as_probes
 
 # A detector that is probed with the vacuum alone has one figure, the chance of a dark count.
@@ -49,17 +49,21 @@ DARK_REPORT = """
 from qdt_core.plots.galleries import Gallery
 
 
+def meanings(result):
+    return {"dark_counts": "Chance of a click."}
+
+
 def galleries(result):
     return [Gallery("In the dark", "No light was sent.", {})]
 """
 
 
+@pytest.mark.parametrize(("file", "protocol", "count"), [("", Kind, 5), (".report", Report, 2)])
 @pytest.mark.parametrize("name", kinds.KINDS)
-def test_each_kind_has_the_functions_of_the_protocol(name):
-    kind = importlib.import_module(f"qdt_core.kinds.{name}")
-    members = {name: each for name, each in vars(Kind).items() if not name.startswith("_")}
-    assert len(members) == 5
-    assert callable(importlib.import_module(f"qdt_core.kinds.{name}.report").galleries)
+def test_each_kind_has_the_functions_of_the_protocol(name, file, protocol, count):
+    kind = importlib.import_module(f"qdt_core.kinds.{name}{file}")
+    members = {name: each for name, each in vars(protocol).items() if not name.startswith("_")}
+    assert len(members) == count
     for member, declared in members.items():
         inspect.signature(getattr(kind, member)).bind(*list(inspect.signature(declared).parameters)[1:])
 
@@ -91,4 +95,5 @@ def test_a_new_kind_takes_one_folder_and_one_line(tmp_path, monkeypatch, request
     result = qdt.load(tmp_path / "result.npz")
     assert result.converged and result.analysis.figures["dark_counts"].value == pytest.approx(0.01)
     qdt.report(result, tmp_path / "page.html")
-    assert "In the dark" in (tmp_path / "page.html").read_text("utf-8")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "In the dark" in page and "Chance of a click." in page

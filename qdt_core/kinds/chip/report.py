@@ -5,13 +5,15 @@ from matplotlib.figure import Figure
 from ... import plots
 from ...plots.galleries import Gallery, png
 from ...problem.result import Result
-from ..readout.report import of_qubits
+from ..readout import report as readout
+
+meanings = readout.meanings
 
 
 def galleries(result: Result) -> list[Gallery]:
     """Return the pictures of a readout if the chip is small enough to have a matrix, and else its errors and links."""
     if result.povm.size:
-        return [of_qubits(result)]
+        return [readout.of_qubits(result)]
     caption = (
         "Above are each qubit's errors, with 95 % intervals. Below, an arc joins each significant pair of qubits, and "
         "its height is the size of the effect."

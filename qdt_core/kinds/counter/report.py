@@ -7,6 +7,19 @@ from ...plots.curves import MOST_CURVES
 from ...plots.galleries import Gallery, png
 from ...problem.result import Result, quadratures_of
 
+_MEANINGS = {
+    "efficiency": "Chance that one photon is counted, with dark counts divided out.",
+    "dark_counts": "Chance of any count in a pulse without light.",
+    "crosstalk": "Chance that one detected photon gives two counts or more.",
+    "counts_per_photon": "Mean count over mean photon number for the weakest probes, straight from the data. It "
+    "includes the dark counts, and its interval is for shot noise only.",
+}
+
+
+def meanings(result: Result) -> dict[str, str]:
+    """Return what each figure of merit means."""
+    return _MEANINGS
+
 
 def galleries(result: Result) -> list[Gallery]:
     """Return one gallery, which shows the POVM against the photon number, with a caption that explains it."""

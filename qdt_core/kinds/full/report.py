@@ -5,9 +5,11 @@ from matplotlib.figure import Figure
 from ... import plots
 from ...plots.galleries import Gallery, in_rows, png, which_elements
 from ...problem.result import Result, is_of_qubits
-from ..readout.report import of_qubits
+from ..readout import report as readout
 
 _FIRST_OUTCOMES = 4  # So many elements stand for the rest, of which qubits soon have hundreds.
+
+meanings = readout.meanings
 
 
 def galleries(result: Result) -> list[Gallery]:
@@ -21,5 +23,5 @@ def galleries(result: Result) -> list[Gallery]:
         f"The matrix of {which_elements(shown, len(result.povm))}. Entries off the diagonal make an outcome depend on "
         "the phases in a superposition. The result file has all the entries, and any bounds on them."
     )
-    readout = [of_qubits(result)] if is_of_qubits(result) else []
-    return [*readout, Gallery("POVM", caption, pictures)]
+    panels = [readout.of_qubits(result)] if is_of_qubits(result) else []
+    return [*panels, Gallery("POVM", caption, pictures)]

@@ -13,6 +13,11 @@ _FEWEST_ROWS, _MOST_ROWS = 6, 60  # So many rows are drawn. More cannot be told 
 _IN_A_ROW, _MOST_OUTCOMES = 3, 15  # So many elements are drawn side by side, and so many in all.
 
 
+def meanings(result: Result) -> dict[str, str]:
+    """Return nothing, since a phase-sensitive POVM has no figures of merit."""
+    return {}
+
+
 def galleries(result: Result) -> list[Gallery]:
     """Return the elements and their Wigner functions, up to the last row that the probes determine."""
     assert result.analysis is not None

@@ -9,6 +9,19 @@ from ...plots.galleries import Gallery, png
 from ...problem.result import Result, is_of_qubits
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.7, 3.2  # At this size in inches, a panel's letters can still be read on a phone.
+_MEANINGS = {
+    "assignment_fidelity": "Chance that the whole prepared state is read correctly.",
+    "leakage": "Chance of reading a level that was never prepared.",
+    "error_0": "Chance that a qubit which was prepared as 0 reads 1.",
+    "error_1": "Chance that a qubit which was prepared as 1 reads 0.",
+    "crosstalk": "Rise in one qubit's chance of an error when another is prepared as 1.",
+    "correlation": "Correlation coefficient of two qubits' errors within a shot, from −1 to 1.",
+}
+
+
+def meanings(result: Result) -> dict[str, str]:
+    """Return what each figure of merit means."""
+    return _MEANINGS
 
 
 def galleries(result: Result) -> list[Gallery]:
