@@ -120,10 +120,17 @@ def are_clearly_states(texts: Collection[str]) -> bool:
     return all(map(is_state_label, texts)) and not all(_PLAIN_NUMBER.fullmatch(text) for text in texts)
 
 
-def are_shuffled(labels: Collection[Hashable]) -> bool:
-    """Tell whether labels are distinct numbers or bit strings that are not in rising order."""
-    numbers = list(map(spelled, labels))
-    return all(map(str.isdecimal, numbers)) and numbers != sorted(numbers, key=int) and len(set(numbers)) == len(labels)
+def differ_from_positions(labels: Collection[Hashable]) -> bool:
+    """Tell whether distinct labels of outcomes are out of their rising order, or are only some of the bit strings.
+
+    >>> differ_from_positions(["2+", "1", "0"]), differ_from_positions(["00", "11"]), differ_from_positions([1, 2, 3])
+    (True, True, False)
+    """
+    numbers = [spelled(label).strip("+=≥") for label in labels]
+    if not numbers or not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(labels):
+        return False
+    are_bits = len(set(map(len, numbers))) == 1 and not "".join(numbers).strip("01")
+    return numbers != sorted(numbers, key=int) or (are_bits and len(numbers) < 2 ** len(numbers[0]))
 
 
 def marked_number(label: str) -> int | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..problem.chip import merged
 from ..problem.observations import SUM_TOLERANCE, is_whole
@@ -23,7 +24,7 @@ from ..support.checks import (
 from ..support.grouping import grouped
 from ..support.words import listed
 from .detector import Detector
-from .labels import are_clearly_states, are_shuffled, is_state_label, spelled
+from .labels import are_clearly_states, differ_from_positions, is_state_label, spelled
 from .log import ReadingLog
 from .new_values import runs_of_values
 from .opening import content_of
@@ -139,11 +140,16 @@ def _runs(source: object, content: Content, detector: Detector, log: ReadingLog)
             return _of_table(table, detector, log)
     array = densify(only_matrix(content.named, OUTCOME_NAMES), "counts")
     for name, labels in content.named.items():
-        is_header = (meaning_of(name).role is Role.LABEL or name in STATE_KEYS) and labels is not array
-        fits = is_header and np.shape(labels) == (count,) and count in (np.size(array), np.shape(array)[-1])
-        if fits and are_shuffled(labels):  # Labels in rising order say no more than the positions do.
-            return [tally(dict(zip(labels, row, strict=True)), count) for row in np.reshape(array, (-1, count))]
+        if labels is not array and _heads(name, labels, array) and differ_from_positions(labels):
+            return [tally(dict(zip(labels, row, strict=True)), count) for row in np.reshape(array, (-1, len(labels)))]
     return _of_array(array, detector, log)
+
+
+def _heads(name: str, labels: ArrayLike, counts: Array) -> bool:
+    """Tell whether a vector labels the outcomes of some counts. "photons" does, unless it could label the rows."""
+    role, shape = meaning_of(name).role, np.shape(labels)
+    is_named = role is Role.LABEL or name in STATE_KEYS or (role is Role.MEAN and shape != np.shape(counts)[:1])
+    return is_named and shape in ((np.size(counts),), np.shape(counts)[-1:])
 
 
 def _of_array(array: Array, detector: Detector, log: ReadingLog) -> Experiments:

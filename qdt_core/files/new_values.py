@@ -8,6 +8,7 @@ import numpy as np
 from ..problem.analogue import Discriminator, Values
 from ..problem.observations import is_whole
 from ..support.checks import Array, InputError, is_sequence
+from ..support.grouping import grouped
 from ..support.words import counted, listed, text_of
 from .analogue import is_analogue, values_in, values_of
 from .detector import Detector
@@ -18,7 +19,7 @@ from .opening.table import Table
 from .opening.tally import Tally, is_batch, tally
 from .opening.text import to_number
 from .roles.columns import columns_of, note_ignored
-from .roles.signals import Channel, iq_channels, real_channels
+from .roles.signals import Channel, histogram_weights, iq_channels, real_channels
 from .vocabulary import SIGNAL_WORDS, Role, qubit_of
 
 _UNEXPLAINED = 0.05  # If a larger share of new values is not where the calibration had any, the instrument has changed.
@@ -46,7 +47,8 @@ def values_by_run(content: Content, detector: Detector, log: ReadingLog) -> list
 
 def runs_of_values(content: Content, detector: Detector, log: ReadingLog) -> list[Tally]:
     """Return each experiment's counts by outcome, or none if the content holds outcomes and no analogue values."""
-    rule, runs = _rule(detector), []
+    rule = _rule(detector)
+    runs: list[Tally] = []
     qubits = detector.layout or (range(_width(detector)) if _width(detector) > 1 else rule.qubits[:1].tolist())
     for new in values_by_run(content, detector, log):
         if len(new.values) != len(qubits):
@@ -59,7 +61,10 @@ def runs_of_values(content: Content, detector: Detector, log: ReadingLog) -> lis
         outcomes = outcomes.clip(0, 1) if detector.kind == "qubits" else outcomes
         log.warnings += warnings
         if len(qubits) > 1:
-            runs.append(tally(outcomes[:, :: 1 if detector.is_mirrored(log.options) else -1], None))
+            strings = grouped(*outcomes.T)
+            keys = outcomes[strings.first, :: 1 if detector.is_mirrored(log.options) else -1].tolist()
+            counts = np.bincount(strings.codes, new.weights).astype(float)
+            runs.append(dict(zip(map(tuple, keys), counts.tolist(), strict=True)))
         else:
             counts = np.bincount(outcomes[:, 0], new.weights, 2).astype(float)
             runs.append({str(outcome): count for outcome, count in enumerate(counts.tolist())})
@@ -103,8 +108,22 @@ def _of_run(run: object, detector: Detector, log: ReadingLog) -> NewValues | Non
     if not (is_real and are_numbers):  # One number for each outcome is a count.
         return None
     values = values_in(run, width)
+    if histogram := _as_histogram_of_photons(values, _rule(detector), log):
+        return histogram
     is_raw = len(values) == width and len(values[0]) == 1 and _is_raw(np.ravel(values), detector, log)
     return NewValues(values) if is_raw else None
+
+
+def _as_histogram_of_photons(values: list[Values], rule: Discriminator, log: ReadingLog) -> NewValues | None:
+    """Return a vector as the shots with 0, 1, 2, … photons, if the calibration explains it so and not as shots."""
+    numbers, qubit = values[0][0], int(rule.qubits[0])
+    if not (rule.counts_photons and len(values) == len(values[0]) == 1 and numbers.min() >= 0 and is_whole(numbers)):
+        return None
+    photons = (np.arange(len(numbers), dtype=float),)
+    if not rule.classify(values[0], qubit, None)[1] > _UNEXPLAINED >= rule.classify(photons, qubit, numbers)[1]:
+        return None
+    log.remarks.append("the vector is a histogram of the photons counted")
+    return NewValues([photons], numbers)
 
 
 def _are_outcomes(values: Array, detector: Detector) -> bool:
@@ -148,5 +167,8 @@ def _of_table(table: Table, detector: Detector, log: ReadingLog) -> NewValues | 
         return None
     log.take("columns"), log.take("select")
     log.remarks += trial.remarks
-    note_ignored(columns, [*(each for channel in channels for each in channel), *filter(None, [weights])], log)
+    used = [each for channel in channels for each in channel]
+    amounts = [each for each in columns if each.role in (Role.OUTCOME, Role.SHOTS) and each not in used]
+    weights = weights or histogram_weights([], used, amounts)
+    note_ignored(columns, [*used, *filter(None, [weights])], log)
     return NewValues(list(map(values_of, channels)), weights.numbers() if weights else None)

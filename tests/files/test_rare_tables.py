@@ -258,6 +258,18 @@ def test_the_labels_beside_an_array_of_new_counts_give_its_order(name, labels):
     assert qdt.read_counts({name: labels, "counts": rows[:1].T}, detector).tolist() == [785, 200, 10, 5]
 
 
+@pytest.mark.parametrize(("name", "labels"), [("outcomes", ["3+", "2", "1", "0"]), ("photons", [3, 2, 1, 0])])
+def test_a_counters_labels_beside_an_array_give_its_order(name, labels):
+    counts = qdt.read_counts({name: labels, "counts": [[1, 2, 3, 4]]}, qdt.detectors.photon_counter(8, 4))
+    assert counts.tolist() == [4, 3, 2, 1]
+
+
+@pytest.mark.parametrize(("labels", "expected"), [(["00", "11"], [1, 0, 0, 2]), (["11", "00", "01"], [2, 3, 0, 1])])
+def test_labels_beside_an_array_may_leave_out_the_strings_that_never_came(labels, expected):
+    data = {"outcomes": labels, "counts": [list(range(1, len(labels) + 1))]}
+    assert qdt.read_counts(data, qdt.detectors.qubit_crosstalk(2)).tolist() == expected
+
+
 def test_a_qubit_past_the_size_limit_is_refused():
     noise, prepared = np.random.default_rng(0).normal(size=(2, 400)), np.arange(400) % 2
     shots = {"prepared": prepared, "I": 4 * prepared + noise[0], "Q": noise[1]}

@@ -138,6 +138,35 @@ def test_a_joint_histogram_of_two_ions_is_read_as_its_shots():
     assert povm_of(shots.value_counts().reset_index()) == pytest.approx(povm_of(shots))
 
 
+@pytest.mark.parametrize("qubits", [1, 2])
+def test_a_new_histogram_of_points_counts_as_its_shots_do(qubits):
+    random, names = np.random.default_rng(0), ["I0", "Q0", "I1", "Q1"][: 2 * qubits]
+
+    def points(bits):
+        values = random.normal(size=(*bits.shape, 2)) + bits[..., None] * [8, 0]
+        return pd.DataFrame(values.reshape(len(bits), -1), columns=names)
+
+    states = np.arange(2000) % 2**qubits
+    calibration = points(states[:, None] >> np.arange(qubits) & 1)
+    result = quietly(qdt.fit, calibration.assign(prepared=[format(each, f"0{qubits}b") for each in states]))
+    shots = points(random.random((3000, qubits)) < [0.1, 0.7][:qubits]).round()
+    counts = quietly(qdt.read_counts, shots, result)  # Such wide bins draw a warning.
+    assert quietly(qdt.read_counts, shots.value_counts().reset_index(), result).tolist() == counts.tolist()
+    assert counts.ravel()[1::2].sum() == pytest.approx(300, abs=50)
+
+
+def test_new_pulse_heights_may_come_from_numpy_histogram():
+    result, heights = quietly(qdt.fit, PULSES, model="none"), PULSES.iloc[:, 1].to_numpy()
+    binned = qdt.read_counts(np.histogram(heights, 2000), result)
+    assert binned == pytest.approx(qdt.read_counts(heights, result), abs=1)
+
+
+def test_an_ions_vector_is_a_histogram_only_if_it_cannot_be_shots():
+    ion, shots = quietly(qdt.fit, {"dark": DARK, "bright": BRIGHT}), np.r_[np.tile(DARK, 45), np.tile(BRIGHT, 5)]
+    assert qdt.read_counts(np.bincount(shots), ion).tolist() == [9000, 1000]
+    assert qdt.read_counts(np.r_[DARK[:27], BRIGHT[:3]], ion).tolist() == [27, 3]
+
+
 def test_a_histogram_whose_states_share_no_bins():
     shots = pd.DataFrame({"prepared": QUBIT.prepared, "signal": -QUBIT.I.round(1)})
     histogram = shots.value_counts().sort_index().reset_index()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ...support.checks import InputError, is_sequence
 from ...support.words import listed, text_of
-from ..labels import are_shuffled, common_stem, is_state_label, names_probes
+from ..labels import common_stem, differ_from_positions, is_state_label, names_probes
 from ..vocabulary import LIGHT, SIGNAL_WORDS, Role, meaning_of, readout_chance
 from .sdk import QubitColumns, unwrapped
 from .table import FOOTER, Table
@@ -60,6 +60,16 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "to_numpy") and (hasattr(value, "iloc") or type(value).__module__.startswith("polars"))
 
 
+def histogram_in(value: object) -> dict[Hashable, float]:
+    """Return the counts by the centres of their bins, if this is what `numpy.histogram` returns, and else nothing."""
+    if not (isinstance(value, tuple) and [getattr(each, "ndim", 0) for each in value] == [1, 1]):
+        return {}
+    counts, edges = value
+    if len(edges) != len(counts) + 1:
+        return {}
+    return dict(zip(((edges[1:] + edges[:-1]) / 2).tolist(), counts.tolist(), strict=True))
+
+
 def content_of_object(value: object) -> Content:
     """Return what an object holds, from within any wrappers."""
     ignored: list[str] = []
@@ -72,6 +82,8 @@ def content_of_object(value: object) -> Content:
         if sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind not in "OUS"):
             fields = value.dtype.names
             return Arrays({name: value[name] for name in fields} if fields else {"": value})
+        if bins := histogram_in(value):
+            return Keyed(bins)
         if is_sequence(value):
             return _of_list(list(value), tuple(ignored))
         if not isinstance(value, Mapping):
@@ -159,7 +171,7 @@ def _of_columns(value: Mapping[Any, Any]) -> Content | None:
     lengths = {len(each) for each in vectors.values()}
     is_flat_table = sum(are_flat) == len(value) > 1 and len(lengths) == 1
     has_arrays = any(is_sequence(each) or is_frame(each) or sparse.issparse(each) for each in telling)
-    if is_flat_table or has_arrays or _has_shuffled_header(value):
+    if is_flat_table or has_arrays or _has_own_header(value):
         if not any(isinstance(unwrapped(next(iter(each))), Mapping) for each in vectors.values()):
             return Arrays({text_of(key): each for key, each in value.items()})
         if len(lengths) > 1:
@@ -172,11 +184,11 @@ def _of_columns(value: Mapping[Any, Any]) -> Content | None:
     return None
 
 
-def _has_shuffled_header(value: Mapping[Any, Any]) -> bool:
-    """Tell whether "outcomes" labels the columns of "counts" in another order than their positions give."""
+def _has_own_header(value: Mapping[Any, Any]) -> bool:
+    """Tell whether "outcomes" labels the columns of "counts" otherwise than their positions do."""
     header, rows = value.get("outcomes"), value.get("counts")
     has_rows = is_sequence(rows) and len(rows) > 0 and is_sequence(rows[0])
-    return has_rows and is_sequence(header) and are_shuffled(header)
+    return has_rows and is_sequence(header) and differ_from_positions(header)
 
 
 def _of_list(items: Sequence[Any], ignored: tuple[str, ...]) -> Content:

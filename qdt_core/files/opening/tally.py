@@ -13,7 +13,7 @@ from ...support.checks import InputError, is_sequence
 from ...support.grouping import grouped
 from ..labels import order_of_qubits
 from ..vocabulary import Role, meaning_of
-from .objects import DEEPEST, TOO_DEEP, is_frame, wrapper_key
+from .objects import DEEPEST, TOO_DEEP, histogram_in, is_frame, wrapper_key
 from .sdk import QubitColumns, unwrapped
 
 Tally = dict[Hashable, float]
@@ -59,9 +59,8 @@ def tally(
 
 def _of_list(items: Any, outcomes: int | None, where: str) -> Tally:
     """Return the tally of a list. Single shots are whole numbers below their own number, and counts are not."""
-    are_two_arrays = isinstance(items, tuple) and [getattr(each, "ndim", 0) for each in items] == [1, 1]
-    if are_two_arrays and len(items[1]) == len(items[0]) + 1:  # These are the counts and edges of numpy.histogram.
-        return _checked(dict(zip(((items[1][1:] + items[1][:-1]) / 2).tolist(), items[0].tolist(), strict=True)), where)
+    if bins := histogram_in(items):
+        return _checked(bins, where)
     if not isinstance(items, np.ndarray) and all(issubclass(kind, numbers.Real) for kind in set(map(type, items))):
         items = np.array(items, float)
     if isinstance(items, np.ndarray) and items.dtype.kind in "biuf" and items.size and items.ndim <= 2:
