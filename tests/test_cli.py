@@ -62,7 +62,8 @@ def test_bad_input_gives_one_line_and_status_2(arguments, cause, capsys):
 def test_fit_imports_no_heavy_library():
     code = f"import sys, qdt_core.cli; qdt_core.cli.main(['fit', {str(EXAMPLE)!r}]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-    assert b"qdt_core" in loaded and not {b"torch", b"cvxpy", b"numba", b"matplotlib"} & set(loaded)
+    heavy = {b"torch", b"cvxpy", b"numba", b"matplotlib", b"scipy.ndimage"}
+    assert b"qdt_core" in loaded and not heavy & set(loaded)
 
 
 def test_the_first_minute_needs_only_the_package(tmp_path, monkeypatch, capsys):

@@ -11,7 +11,6 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ...support.checks import Array
 from ...support.floats import TINY
@@ -113,6 +112,8 @@ def _quartiles(planes: Array) -> Array:
 
 def fit_clouds(histograms: Array, shape: tuple[int, int]) -> Clouds:
     """Return the mixture for the L × cells histograms of L prepared states, with a further cloud if one stands out."""
+    from scipy import ndimage  # It is slow to import.
+
     planes, levels = histograms.reshape(-1, *shape), len(histograms)
     quartiles = _quartiles(planes)
     variances = ((quartiles[..., 2] - quartiles[..., 0]).min(axis=0) / _QUARTILES_APART) ** 2 + CELL_VARIANCE
@@ -128,6 +129,8 @@ def fit_clouds(histograms: Array, shape: tuple[int, int]) -> Clouds:
 
 def _with_further_cloud(clouds: Clouds, histograms: Array) -> Clouds:
     """Add a Gaussian where the shots most exceed the mixture, if they clearly do and it becomes a cloud of its own."""
+    from scipy import ndimage  # It is slow to import.
+
     shape, widths, levels = clouds.shape, clouds.least_widths, len(histograms)
     densities = clouds.densities(_powers(np.arange(histograms.shape[1]), shape))
     expected = densities @ (histograms.sum(axis=1) @ clouds.weights)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from ...inference.goodness import UNTESTED, with_test
 from ...inference.intervals import UNSEEN_COUNTS, WIDEST, Z, wilson
@@ -129,6 +128,8 @@ def _expected_errors(block: Block, step: LinearStep, povm: Array, variances: Arr
     The noise is what `step` makes of random frequencies with these D `variances`. The bias is judged by how far
     the N×M×M `povm` lies from the fit of `step`, since positivity restores sharp features that smoothing alone misses.
     """
+    from scipy import ndimage  # It is slow to import.
+
     design, diagonals = block.design, block.design.diagonals
 
     def from_noise(count: int, random: np.random.Generator) -> Array:
