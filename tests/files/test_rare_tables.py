@@ -20,17 +20,6 @@ COUNTER = qdt.detectors.photon_counter(12, 3, efficiency=0.8)
 TWO_QUBITS = qdt.detectors.qubit_crosstalk(2)
 
 
-@pytest.fixture
-def table(tmp_path):
-    def write(header, columns):
-        rows = zip(*np.broadcast_arrays(*map(np.atleast_1d, columns)), strict=True)
-        lines = [header] * bool(header) + [",".join(map(str, row)) for row in rows]
-        (tmp_path / "counts.csv").write_text("\n".join(lines) + "\n", "utf-8")
-        return tmp_path / "counts.csv"
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("header", "columns", "options", "expected"),
     [
@@ -58,7 +47,7 @@ def table(tmp_path):
     ],
 )
 def test_a_counter_is_read(table, header, columns, options, expected):
-    probes, counts = qdt.read(table(header, columns), **options)
+    probes, counts = qdt.read(table(header, *columns), **options)
     assert probes.means == pytest.approx(MEANS, rel=1e-5)
     assert counts == pytest.approx(expected)
 
@@ -76,7 +65,7 @@ def test_a_counter_is_read(table, header, columns, options, expected):
 )
 def test_a_counter_is_read_with_a_warning(table, header, columns, warning, expected):
     with pytest.warns(qdt.TomographyWarning, match=warning):
-        probes, counts = qdt.read(table(header, columns))
+        probes, counts = qdt.read(table(header, *columns))
     assert probes.means == pytest.approx(MEANS)
     assert counts == pytest.approx(expected)
 
@@ -108,7 +97,7 @@ def test_a_counter_is_read_with_a_warning(table, header, columns, warning, expec
 )
 def test_a_doubtful_table_is_refused(table, header, columns, options, cause):
     with pytest.raises(qdt.InputError, match=cause):
-        qdt.read(table(header, columns), **options)
+        qdt.read(table(header, *columns), **options)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +113,7 @@ def test_a_doubtful_table_is_refused(table, header, columns, options, cause):
     ],
 )
 def test_a_qubit_is_read(table, header, columns, options, expected):
-    assert qdt.read(table(header, columns), **options)[1] == pytest.approx(expected)
+    assert qdt.read(table(header, *columns), **options)[1] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -135,14 +124,14 @@ def test_a_qubit_is_read(table, header, columns, options, expected):
     ],
 )
 def test_weak_evidence_does_not_refuse_the_means(table, means, counts):
-    found = qdt.read(table("photons,0,1,2,monitor", (means, *np.transpose(counts), [7.5, 8.5, 9.5])))
+    found = qdt.read(table("photons,0,1,2,monitor", means, *np.transpose(counts), [7.5, 8.5, 9.5]))
     assert found[0].means.tolist() == means and found[1].tolist() == counts
 
 
 def test_repeated_lists_may_omit_their_zeros(table):
     counts = np.random.default_rng(0).multinomial(50, THREE / 1e4, (12, 4))
     _, probe, outcome = np.nonzero(counts)
-    path = table("mu,outcome,count", (MEANS[probe], outcome, counts[counts > 0]))
+    path = table("mu,outcome,count", MEANS[probe], outcome, counts[counts > 0])
     assert qdt.read(path)[1] == pytest.approx(counts.sum(axis=0))
 
 
@@ -150,7 +139,7 @@ def test_single_shots_that_drift_are_warned_of(table):
     prepared, batch = np.tile([0, 1], 1000), np.repeat([0, 1], 1000)
     outcome = prepared ^ (np.random.default_rng(0).random(2000) < 0.02 + 0.2 * batch)
     with pytest.warns(qdt.TomographyWarning, match="'batch' is left out.*the detector drifts"):
-        counts = qdt.read(table("prepared,outcome,batch", (prepared, outcome, batch)))[1]
+        counts = qdt.read(table("prepared,outcome,batch", prepared, outcome, batch))[1]
     assert counts == pytest.approx(pd.crosstab(prepared, outcome).to_numpy())
 
 
@@ -158,26 +147,26 @@ def test_each_probe_may_have_a_mean_and_a_phase_of_its_own(table):
     random = np.random.default_rng(0)
     means, phases = np.linspace(0.1, 2, 30), random.uniform(0, 2 * np.pi, 30)
     clicks = random.binomial(1000, 1 - np.exp(-means))
-    kets = qdt.read(table("mu,phase,0,1", (means, phases, 1000 - clicks, clicks)))[0].kets
+    kets = qdt.read(table("mu,phase,0,1", means, phases, 1000 - clicks, clicks))[0].kets
     assert kets[:, 1] / kets[:, 0] == pytest.approx(np.sqrt(means) * np.exp(1j * phases))
 
 
 def test_whole_phases_around_the_circle_are_degrees(table):
-    kets = qdt.read(table("mu,phase,0,1", (1, np.arange(360), 400, 600)))[0].kets
+    kets = qdt.read(table("mu,phase,0,1", 1, np.arange(360), 400, 600))[0].kets
     assert kets[:, 1] / kets[:, 0] == pytest.approx(np.exp(1j * np.radians(np.arange(360))))
 
 
 def test_long_single_shots_may_all_differ(table):
     zeros, ones = "0" * 12, "1" * 12
     outcomes = [zeros, "1" + zeros[1:], zeros[1:] + "1", ones, "0" + ones[1:], ones[1:] + "0"]
-    records = qdt.read(table("prepared,outcome", (np.repeat([zeros, ones], 3), outcomes)))[1]
+    records = qdt.read(table("prepared,outcome", np.repeat([zeros, ones], 3), outcomes))[1]
     assert records.wrong.tolist() == [[1, *[0] * 10, 1]] * 2
 
 
 def test_a_column_of_states_may_stand_beside_the_photons_of_an_ion(table):
     state = np.repeat([0, 1], 500)
     photons = np.random.default_rng(0).poisson(0.3 + 12 * state)
-    signals = qdt.read(table("state,counts", (state, photons)))[1]
+    signals = qdt.read(table("state,counts", state, photons))[1]
     assert signals.probes.tolist() == state.tolist() and signals.values[0][0].tolist() == photons.tolist()
 
 
@@ -193,7 +182,7 @@ def test_a_column_of_states_may_stand_beside_the_photons_of_an_ion(table):
     ],
 )
 def test_new_counts_are_read(table, header, columns, detector, expected):
-    assert qdt.read_counts(table(header, columns), detector) == pytest.approx(np.array(expected))
+    assert qdt.read_counts(table(header, *columns), detector) == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize(
@@ -225,15 +214,15 @@ def test_numbered_keys_and_unknown_names_are_warned_of(table):
     with pytest.warns(qdt.TomographyWarning, match="assumed to be counts"):
         assert qdt.read_counts({"ch1": 430, "ch0": 500, "ch2": 70}, COUNTER).tolist() == [500, 430, 70]
     with pytest.warns(qdt.TomographyWarning, match="taken in order"):
-        assert qdt.read_counts(table("left,both,right", THREE.T), COUNTER).tolist() == THREE.tolist()
+        assert qdt.read_counts(table("left,both,right", *THREE.T), COUNTER).tolist() == THREE.tolist()
     with pytest.warns(qdt.TomographyWarning, match="lost their leading zeros"):
-        assert qdt.read_counts(table("11,10,1,0", (4, 3, 2, 1)), TWO_QUBITS).tolist() == [1, 2, 3, 4]
+        assert qdt.read_counts(table("11,10,1,0", 4, 3, 2, 1), TWO_QUBITS).tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(("names", "key"), [("herald,veto", "herald,veto"), ("herald,herald", "herald")])
 def test_a_selection_holds_in_every_column_that_it_names(table, names, key):
     prepared, outcome, first, second = np.random.default_rng(0).integers(2, size=(4, 400))
-    path, wanted = table(f"prepared,outcome,{names}", (prepared, outcome, first, second)), first + second == 0
+    path, wanted = table(f"prepared,outcome,{names}", prepared, outcome, first, second), first + second == 0
     expected = pd.crosstab(prepared[wanted], outcome[wanted]).to_numpy()
     assert qdt.read(path, select={key: 0})[1] == pytest.approx(expected)
     with pytest.raises(qdt.InputError, match="names column #4 twice"):

@@ -19,17 +19,6 @@ ONE, MORE = np.array(THREE).T[1:]
 JOULES = constants.h * constants.c / 800e-9 * np.array(MEANS)
 
 
-@pytest.fixture
-def table(tmp_path):
-    def write(header, *columns):
-        rows = zip(*(np.broadcast_to(column, 4) for column in columns), strict=True)
-        lines = [header] * bool(header) + [",".join(map(str, row)) for row in rows]
-        (tmp_path / "counts.csv").write_text("\n".join(lines) + "\n", "utf-8")
-        return tmp_path / "counts.csv"
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("header", "columns", "options", "expected"),
     [

@@ -155,6 +155,13 @@ def test_a_new_histogram_of_points_counts_as_its_shots_do(qubits):
     assert counts.ravel()[1::2].sum() == pytest.approx(300, abs=50)
 
 
+@pytest.mark.parametrize("cell", ["", "about 3"])
+def test_a_faulty_first_point_is_not_taken_for_a_header(cell, tmp_path):
+    (tmp_path / "new.csv").write_text(f"I,Q,count\n{cell},0.5,1\n" + "".join(f"{n},1,5\n" for n in range(30)), "utf-8")
+    with pytest.raises(qdt.InputError, match="Row 2, column 1"):
+        qdt.read_counts(tmp_path / "new.csv", quietly(qdt.fit, QUBIT))
+
+
 def test_new_pulse_heights_may_come_from_numpy_histogram():
     result, heights = quietly(qdt.fit, PULSES, model="none"), PULSES.iloc[:, 1].to_numpy()
     binned = qdt.read_counts(np.histogram(heights, 2000), result)
