@@ -17,7 +17,6 @@ from .log import ReadingLog
 from .opening.objects import DEEPEST, is_frame, wrapper_key
 from .opening.sdk import unwrapped
 from .opening.table import Cells
-from .options import how_to_confirm
 from .probes.chip import qubit_numbers
 from .probes.light import mean_photons
 from .roles.columns import Column, note_ignored, rows_of, titles
@@ -211,7 +210,7 @@ def _of_light(
 ) -> Calibration:
     """Return the means and the signals of a table of light. A continuous sweep of the phase is cut into bins."""
     if probe.role is Role.UNKNOWN:
-        log.warnings.append(f"{probe.subject} was assumed to hold the means. {how_to_confirm(probe.key, 'mean')}")
+        log.warnings.append(probe.assumption("hold the means", "mean"))
         probe = probe.assume("mean")
     if phase and not (phase.has_few_values and phase.cells.groups.size <= _MOST_PHASES):
         step = 2 * np.pi / _PHASE_BINS

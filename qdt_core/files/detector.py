@@ -110,6 +110,11 @@ class Detector:
         """This is the number of digits of an outcome."""
         return len(self.outcomes[0]) if self.outcomes else self.shape[1].bit_length() - 1
 
+    @property
+    def levels(self) -> int:
+        """This is the number of values that each digit of an outcome can take."""
+        return len(set("".join(self.outcomes)) or "01")
+
     def _places(self, keys: list[Hashable], log: ReadingLog) -> dict[Hashable, int]:
         """Return the column of the POVM that each key stands for."""
         texts = list(map(text_of, keys))

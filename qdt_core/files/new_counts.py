@@ -159,9 +159,9 @@ def _of_array(array: Array, detector: Detector, log: ReadingLog) -> Experiments:
         array = check_array(array, "counts", "N", "D×N")  # Integers are spared the copy that this makes.
     if array.shape[-1] == count and not {"columns", "select", "shots", "pulse_rate"} & log.options.keys():
         return detector.in_order(np.atleast_2d(check_nonnegative(array.astype(float), "counts")), log)
-    is_long, levels = len(array) >= _LEAST_SHOTS, len(set("".join(detector.outcomes)) or "01")
+    is_long = len(array) >= _LEAST_SHOTS
     could_be_shots = detector.has_qubits and array.shape[1:] == (detector.sites,) and (is_long or count > 2)
-    if could_be_shots and array.max() < levels and is_whole(array):
+    if could_be_shots and array.max() < detector.levels and is_whole(array):
         log.remarks.append("each row is one shot")
         return [tally(array, None)]
     is_column = array.ndim == 1 and len(array) != count

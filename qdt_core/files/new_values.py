@@ -8,7 +8,6 @@ import numpy as np
 from ..problem.analogue import Discriminator, Values
 from ..problem.observations import is_whole
 from ..support.checks import Array, InputError, is_sequence
-from ..support.grouping import grouped
 from ..support.words import counted, listed, text_of
 from .analogue import is_analogue, values_in, values_of
 from .detector import Detector
@@ -16,7 +15,7 @@ from .log import ReadingLog
 from .opening.named_arrays import table_of_arrays
 from .opening.objects import Arrays, Content, Keyed
 from .opening.table import Table
-from .opening.tally import Tally, is_batch, tally
+from .opening.tally import Tally, is_batch, tally, tally_of_shots
 from .opening.text import to_number
 from .roles.columns import columns_of, note_ignored
 from .roles.signals import Channel, histogram_weights, iq_channels, real_channels
@@ -47,8 +46,7 @@ def values_by_run(content: Content, detector: Detector, log: ReadingLog) -> list
 
 def runs_of_values(content: Content, detector: Detector, log: ReadingLog) -> list[Tally]:
     """Return each experiment's counts by outcome, or none if the content holds outcomes and no analogue values."""
-    rule = _rule(detector)
-    runs: list[Tally] = []
+    rule, runs = _rule(detector), []
     qubits = detector.layout or (range(_width(detector)) if _width(detector) > 1 else rule.qubits[:1].tolist())
     for new in values_by_run(content, detector, log):
         if len(new.values) != len(qubits):
@@ -61,10 +59,7 @@ def runs_of_values(content: Content, detector: Detector, log: ReadingLog) -> lis
         outcomes = outcomes.clip(0, 1) if detector.kind == "qubits" else outcomes
         log.warnings += warnings
         if len(qubits) > 1:
-            strings = grouped(*outcomes.T)
-            keys = outcomes[strings.first, :: 1 if detector.is_mirrored(log.options) else -1].tolist()
-            counts = np.bincount(strings.codes, new.weights).astype(float)
-            runs.append(dict(zip(map(tuple, keys), counts.tolist(), strict=True)))
+            runs.append(tally_of_shots(outcomes[:, :: 1 if detector.is_mirrored(log.options) else -1], new.weights))
         else:
             counts = np.bincount(outcomes[:, 0], new.weights, 2).astype(float)
             runs.append({str(outcome): count for outcome, count in enumerate(counts.tolist())})
@@ -128,7 +123,7 @@ def _as_histogram_of_photons(values: list[Values], rule: Discriminator, log: Rea
 
 def _are_outcomes(values: Array, detector: Detector) -> bool:
     """Tell whether some numbers could all be outcomes of one qubit or of a counter."""
-    count = len(set("".join(detector.outcomes)) or "01") if detector.has_qubits else detector.shape[1]
+    count = detector.levels if detector.has_qubits else detector.shape[1]
     return bool(np.isin(values, np.arange(count)).all())
 
 

@@ -204,6 +204,12 @@ def iq_pairs(names: list[str]) -> dict[str, tuple[int, int]]:
     }
 
 
+def signal_places(names: list[str]) -> set[int]:
+    """Return the places of the names of analogue values: a pair such as I and Q, or a word such as "height"."""
+    paired = {place for pair in iq_pairs(names).values() for place in pair}
+    return paired | {place for place, name in enumerate(names) if SIGNAL_WORDS.search(name)}
+
+
 def is_unit(text: str) -> bool:
     """Tell whether a cell holds only a unit, as in the second line of some headers."""
     tokens, unit = _split(f"({unicodedata.normalize('NFKC', text).strip('()[] ')})")

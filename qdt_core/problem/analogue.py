@@ -124,11 +124,11 @@ class Discriminator:
         For pulse heights, the states are the peaks. Cells are pooled into classes by the calibration's quantiles. Any
         distribution of a quadrature is possible, so it passes.
         """
+        if self.quantity == "quadrature":
+            return 0
         from scipy.optimize import nnls  # It is slow to import.
 
         states, outcomes = self.histograms[place].astype(float), self.outcomes[place]
-        if self.quantity == "quadrature":
-            return 0
         if self.quantity == "pulse height":
             states = states.sum(axis=0) * (outcomes == np.arange(outcomes.max() + 1)[:, None, None])
             within = sum(_by_quantile(peak, 0) * (outcomes == count) for count, peak in enumerate(states[:-1]))

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ...support.checks import InputError
-from ..vocabulary import LIGHT, SIGNAL_WORDS, Role, iq_pairs, is_unit, meaning_of
+from ..vocabulary import LIGHT, Role, is_unit, meaning_of, signal_places
 from .table import FOOTER, Cells, Table
 from .text import UNCOMPUTED, Row, is_number
 
@@ -97,10 +97,8 @@ def _counts_up(cells: list[str]) -> bool:
 def _follows_a_header(row: Row, rows: list[Row]) -> bool:
     """Tell whether the line above has a known name for every column. This row is then data, even if faulty."""
     names = next((other.cells for other in reversed(rows) if other.line < row.line and not other.is_comment), [])
-    signals = {names[place] for pair in iq_pairs(names).values() for place in pair}
-    signals |= set(filter(SIGNAL_WORDS.search, names))
-    unknown = [name for name in names if is_number(name) or meaning_of(name).role is Role.UNKNOWN]
-    are_names = set(unknown) <= signals
+    unknown = {place for place, name in enumerate(names) if is_number(name) or meaning_of(name).role is Role.UNKNOWN}
+    are_names = unknown <= signal_places(names)
     return are_names and len(set(names)) == len(names) == len(row.cells) and not _counts_up(row.cells[1:])
 
 

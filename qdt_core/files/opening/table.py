@@ -12,7 +12,7 @@ import numpy as np
 from ...support.checks import Array, InputError
 from ...support.grouping import Groups, coded, grouped
 from ...support.words import text_of
-from ..vocabulary import SIGNAL_WORDS, Role, iq_pairs, meaning_of
+from ..vocabulary import Role, meaning_of, signal_places
 from .text import decimal_mark, to_number
 
 FOOTER = re.compile(r"(grand )?(totals?|sums?|summe|all)\b", re.IGNORECASE)
@@ -122,10 +122,10 @@ class Table:
     def decimal_mark(self) -> str:
         """This is the point or the comma, whichever the columns that may be used agree on."""
         column_of: dict[str, int] = {}
-        signals = {place for pair in iq_pairs(self.names).values() for place in pair}
+        signals = signal_places(self.names)
         for column, (meaning, cells) in enumerate(zip(map(meaning_of, self.names), self.columns, strict=True)):
             may_be_used = meaning.part or meaning.role not in (Role.IGNORED, Role.INDEX) or column in signals
-            if cells.codes is not None and (may_be_used or SIGNAL_WORDS.search(self.names[column])):
+            if cells.codes is not None and may_be_used:
                 column_of |= dict.fromkeys(cells.entries, column)
 
         def place_of(text: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.observations import MAX_SHOTS
-from ...support.checks import InputError, is_sequence
+from ...support.checks import Array, InputError, is_sequence
 from ...support.grouping import grouped
 from ..labels import order_of_qubits
 from ..vocabulary import Role, meaning_of
@@ -68,14 +68,19 @@ def _of_list(items: Any, outcomes: int | None, where: str) -> Tally:
         could_be_shots = are_in_range and (items.dtype.kind != "f" or not (items % 1).any())
         if items.ndim == 1 and (len(items) == outcomes or not could_be_shots):
             return Unlabelled(_checked(dict(enumerate(items.astype(float).tolist())), where))
-        shots = grouped(*items.reshape(len(items), -1).T)
-        keys = [tuple(shot) if items.ndim == 2 else int(shot) for shot in items[shots.first].tolist()]
-        return dict(zip(keys, np.bincount(shots.codes).astype(float).tolist(), strict=True))
+        return tally_of_shots(items)
     try:
         items = items.tolist() if isinstance(items, np.ndarray) else items
         return _checked(Counter(map(tuple, items) if items and is_sequence(items[0]) else items), where)
     except TypeError:
         raise InputError(TOO_DEEP) from None
+
+
+def tally_of_shots(shots: Array, weights: Array | None = None) -> Tally:
+    """Return how often each number of a vector, or each row of a matrix, came. A histogram gives them `weights`."""
+    distinct = grouped(*shots.reshape(len(shots), -1).T)
+    keys = [tuple(shot) if shots.ndim == 2 else int(shot) for shot in shots[distinct.first].tolist()]
+    return dict(zip(keys, np.bincount(distinct.codes, weights).astype(float).tolist(), strict=True))
 
 
 def _checked(counts: Mapping[Hashable, Any], where: str) -> Tally:

@@ -19,13 +19,13 @@ from ...support.checks import InputError
 from ...support.runtime import one_thread
 from .. import chip, counter
 from .. import readout as basis_states
+from ..counter.models import REJECTED
 from ..protocol import Checked, Fit, Kind, ProbeSet
 from ..request import Request
 from . import homodyne, peaks, readout
 from .histograms import Counted
 
 _DISCRETE_KINDS = cast(tuple[Kind[Checked], ...], (chip, basis_states, counter))
-_REJECTED = 0.005  # A lower p-value rejects the model of a homodyne detector, as it does those of a counter.
 _LEAST_GAIN = 1.5  # No counter gives so many counts for each photon.
 _LEAST_BINS = 30  # A table of fewer outcomes has no room for peaks, so it is no histogram of pulse heights.
 
@@ -117,7 +117,7 @@ def analyse(experiment: AnalogueExperiment, result: Result, model: str) -> Analy
         value, _, high = efficiency = figures["efficiency"]
         figures["efficiency"] = efficiency._replace(high=min(high + value * overlap.value / (1 - overlap.value), 1))
     if counted.model and model == "auto":
-        is_accepted = counted.model.p_value >= _REJECTED
+        is_accepted = counted.model.p_value >= REJECTED
         words = "gaussian (loss and a linear gain)," if is_accepted else "gaussian is rejected, with"
         verdict = f"{words} p = {counted.model.p_value:.2g}"
         analysis = replace(analysis, model=counted.model if is_accepted else None, model_verdict=verdict)
