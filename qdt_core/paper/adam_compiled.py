@@ -13,11 +13,11 @@ See "Algorithm 1" in notebooks/algorithm.py.
 import contextlib
 import functools
 import math
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
+from typing import Any
 
 import numba
 import numpy as np
@@ -26,7 +26,7 @@ from scipy import sparse
 from ..methods import Adam
 from ..problem.problems import DiagonalProblem
 from ..support.checks import Array
-from ..support.runtime import progress
+from ..support.runtime import cores, progress
 from . import adam_by_rows
 from .kernels import OPTIONS, TILE_OUTCOMES, TILE_PROBES, VECTOR, add_squares, aligned_zeros, compiled, exp
 from .sampling import epoch_order, flush_to_zero, initial_parameters
@@ -155,7 +155,7 @@ def _padded(problem: DiagonalProblem, precision: str) -> tuple[Array, Array, Arr
 
 
 @functools.cache
-def _loop(epoch: Callable[..., float], cache: bool) -> Callable[..., float]:
+def _loop(epoch: Callable[..., float], cache: bool) -> Any:
     """Return `epoch` as a Numba function, which compiles at its first call. `cache` keeps the result on disk."""
     return numba.njit(cache=cache, nogil=True, **OPTIONS)(epoch)
 
@@ -163,12 +163,17 @@ def _loop(epoch: Callable[..., float], cache: bool) -> Callable[..., float]:
 def _compile(epoch: Callable[..., float], *no_steps: Array | float) -> Callable[..., float]:
     """Return `epoch`, compiled by a call with `no_steps`, which are the arguments of an epoch without probes.
 
-    The cache on disk only saves time, so we do without it if it fails. Numba raises RuntimeError if it has no folder to
-    write to, and OSError or EOFError if the disk is full or a file is cut short.
+    The cache on disk only saves time, so we replace it if it is damaged, and do without it if that fails too. A damaged
+    file can raise almost any exception. An error that has another cause is raised again by the last attempt.
     """
-    with contextlib.suppress(RuntimeError, OSError, EOFError):
-        _loop(epoch, cache=True)(*no_steps)
-        return _loop(epoch, cache=True)
+    with contextlib.suppress(Exception):
+        cached = _loop(epoch, cache=True)
+        try:
+            cached(*no_steps)
+        except Exception:
+            cached.recompile()  # This empties the cache, so that the next call writes it anew.
+            cached(*no_steps)
+        return cached
     _loop(epoch, cache=False)(*no_steps)
     return _loop(epoch, cache=False)
 
@@ -215,7 +220,7 @@ def run(problem: DiagonalProblem, method: Adam, by_rows: bool) -> tuple[list[Arr
             histories[start, epoch] = one_epoch(state, *given, order, batch, softmax, *schedule, *moments)
         return parameters
 
-    with ThreadPoolExecutor(min(method.starts, os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(min(method.starts, cores())) as pool:
         try:
             runs = [pool.submit(descend, start) for start in range(method.starts)]
             parameters = [job.result() for job in (progress(runs, "Adam starts") if len(runs) > 1 else runs)]

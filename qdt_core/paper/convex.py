@@ -25,11 +25,12 @@ from ..support.hermitian import pack
 _RANK_TOLERANCE = 1e-12
 _NOT_INSTALLED = "it is not installed (in a clone of qdt_core, run: pip install '.[mosek]')"
 _DIGITS = 15  # Decimals kept of a product state's entries, so that its rounding errors become exact zeros again.
-# The options through which CVXPY passes a tolerance on to each solver.
+# The options that bound each solver's gap and infeasibility. MOSEK's are those of its conic interior-point method.
+# CVXPY's `eps` would also set its simplex and integer tolerances, whose allowed ranges are narrower.
 _TOLERANCE_OPTIONS = {
     "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
     "SCS": ("eps_abs", "eps_rel"),
-    "MOSEK": ("eps",),
+    "MOSEK": tuple(f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("REL_GAP", "PFEAS", "DFEAS", "MU_RED")),
 }
 
 
@@ -110,7 +111,8 @@ def solve(problem: Problem, method: Cvxpy) -> SolverOutput:
 
 def _run(posed: cvxpy.Problem, solver: str, tolerance: float | None) -> int:
     """Solve a posed problem, which leaves the answer in its variables, and return the number of iterations."""
-    options = {} if tolerance is None else dict.fromkeys(_TOLERANCE_OPTIONS[solver], tolerance)
+    tolerances = {} if tolerance is None else dict.fromkeys(_TOLERANCE_OPTIONS[solver], float(tolerance))
+    options: dict[str, Any] = {"mosek_params": tolerances} if solver == "MOSEK" else tolerances
     try:
         with warnings.catch_warnings():  # The certificate judges the accuracy, so this warning is not needed.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -18,6 +18,8 @@ from .checks import Array
 # Threads are used from this many multiplications on. Those take a few milliseconds, and starting threads 0.1 ms.
 _WORTH_THREADS = 8e6
 _MOST_THREADS = 8  # threads that share one stack of matrices; with more, memory is the limit
+# The environment variables by which a user limits the threads of BLAS, and so ours too.
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 Item = TypeVar("Item")
 
@@ -35,17 +37,19 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@functools.cache
-def _cores() -> int:
-    """Return as many threads as BLAS was given, up to a cap, so that OMP_NUM_THREADS limits our own threads too."""
-    threads = [each["num_threads"] for each in _controller().select(user_api="blas").info()]
-    return min(max(threads, default=1), _MOST_THREADS)
+def cores() -> int:
+    """Return the number of cores that this process may use, or the user's limit on threads if that is lower.
+
+    BLAS is not asked, since threadpoolctl cannot see every kind, such as Apple's Accelerate.
+    """
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_LIMITS)
+    return min([allowed, *(int(limit) for limit in limits if limit.isdecimal() and int(limit) > 0)])
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Run BLAS on one thread, within a block or a function. On small matrices, threads cost more than they save."""
-    _cores()  # Cache the number of threads before the limit hides it.
     with _controller().limit(limits=1, user_api="blas"):
         yield
 
@@ -53,8 +57,9 @@ def one_thread() -> Iterator[None]:
 def across_cores(function: Callable[..., Array], *arrays: Array) -> Array:
     """Apply a function to stacks of matrices, each core taking its share. A single matrix is passed to all."""
     stack = max(arrays, key=np.ndim)
-    if stack.ndim < 3 or stack.size * stack.shape[-1] < _WORTH_THREADS or (cores := min(_cores(), len(stack))) < 2:
+    is_large = stack.ndim >= 3 and stack.size * stack.shape[-1] >= _WORTH_THREADS
+    if not is_large or (threads := min(cores(), _MOST_THREADS, len(stack))) < 2:
         return function(*arrays)
-    shares = [np.array_split(each, cores) if each.ndim == stack.ndim else [each] * cores for each in arrays]
-    with one_thread(), ThreadPoolExecutor(cores) as pool:
+    shares = [np.array_split(each, threads) if each.ndim == stack.ndim else [each] * threads for each in arrays]
+    with one_thread(), ThreadPoolExecutor(threads) as pool:
         return np.concatenate(list(pool.map(function, *shares)))

@@ -2,6 +2,8 @@
 
 import contextlib
 import datetime
+import functools
+import itertools
 import os
 from collections.abc import Iterator
 
@@ -9,6 +11,14 @@ import torch
 import torch.distributed as distributed
 
 from ...support.checks import InputError
+
+_GROUP_NUMBERS = itertools.count()  # Every process runs the same fits, so all give a group the same number.
+
+
+@functools.cache
+def _meeting_place(timeout: datetime.timedelta) -> tuple[distributed.Store, int, int]:
+    """Return the key-value store through which the processes find each other, our rank, and the number of processes."""
+    return next(distributed.rendezvous("env://", timeout=timeout))
 
 
 @contextlib.contextmanager
@@ -26,7 +36,11 @@ def process_group(wanted: bool, where: torch.device, timeout: float) -> Iterator
             # By default, NCCL's watchdog aborts the process at a timeout. With this, `wait` raises an error instead.
             os.environ.setdefault("TORCH_NCCL_BLOCKING_WAIT", "1")
         backend = "nccl" if where.type == "cuda" else "gloo"
-        distributed.init_process_group(backend, timeout=datetime.timedelta(seconds=timeout))
+        limit = datetime.timedelta(seconds=timeout)
+        store, rank, size = _meeting_place(limit)
+        # The store still holds the addresses of earlier groups, where a process would hang, so each has its own keys.
+        own_keys = distributed.PrefixStore(f"qdt/{next(_GROUP_NUMBERS)}", store)
+        distributed.init_process_group(backend, timeout=limit, store=own_keys, rank=rank, world_size=size)
     try:
         yield (distributed.get_rank(), distributed.get_world_size()) if wanted else (0, 1)
     finally:

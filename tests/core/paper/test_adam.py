@@ -170,6 +170,52 @@ def test_a_killed_process_ends_the_run_and_torchrun_resumes_it(tmp_path, loopbac
         np.testing.assert_allclose(np.load(tmp_path / f"rank{rank}.npy"), run(epochs=epochs).povm, atol=1e-9)
 
 
+SEVERAL_FITS = """
+import os, time, qdt_core as qdt
+
+for late, timeout in enumerate((20, 20, 30)):
+    time.sleep(0.5 * (int(os.environ["RANK"]) == late % 2))
+    method = qdt.Adam(distributed=True, epochs=2, timeout=timeout)
+    print(qdt.solve([[1, 0], [0, 1]], [[9, 1], [2, 8]], method).objective, flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The test names a Unix loopback interface")
+def test_one_script_runs_several_distributed_fits_whichever_process_is_late(tmp_path, loopback):
+    (tmp_path / "fits.py").write_text(SEVERAL_FITS)
+    launch = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "--redirects=1"]
+    command = [sys.executable, *launch, f"--master-port={loopback['MASTER_PORT']}", "--log-dir=logs", "fits.py"]
+    subprocess.run(command, cwd=tmp_path, env=loopback, check=True, timeout=120)
+    objectives = [np.loadtxt(path) for path in tmp_path.glob("logs/**/stdout.log")]
+    alone = qdt.solve([[1, 0], [0, 1]], [[9, 1], [2, 8]], qdt.Adam(epochs=2, engine="autograd"))
+    np.testing.assert_allclose(objectives, np.full((2, 3), alone.objective), rtol=1e-5)
+
+
+DAMAGED_CACHE = """
+import pathlib
+from qdt_core.paper import adam_compiled
+
+def double(x):
+    return 2 * x
+
+adam_compiled._compile(double, 1.0)
+for ending, share in ("nbi", 0.5), ("nbc", 0.5), ("nbi", 0), ("nbc", 0.01):
+    [path] = pathlib.Path().glob(f"**/*.{ending}")
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    for run in "damaged", "mended":
+        adam_compiled._loop.cache_clear()
+        loop = adam_compiled._compile(double, 1.0)
+        print(loop(2.0), len(loop.stats.cache_hits))
+"""
+
+
+def test_a_cache_file_that_is_cut_short_is_replaced(tmp_path):
+    (tmp_path / "fits.py").write_text(DAMAGED_CACHE)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run([sys.executable, "fits.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == 4 * "4.0 0\n4.0 1\n", done.stderr
+
+
 NO_CACHE = """
 import numba.core.caching as caching, qdt_core as qdt
 

@@ -1,10 +1,13 @@
 """The general solver, and how it reports MOSEK's failures."""
 
+import itertools
+
 import cvxpy
 import mosek
 import numpy as np
 import pytest
-from helpers import assert_physical, counter
+import yaml
+from helpers import ROOT, assert_physical, counter
 
 import qdt_core as qdt
 from qdt_core import detectors, probes
@@ -31,6 +34,24 @@ def test_mosek_without_a_licence_says_so():
         qdt.solve(np.eye(2), np.eye(2), method=qdt.Cvxpy(solver="MOSEK"))
 
 
+def tolerances_of_the_book():
+    profiles = [yaml.safe_load(path.read_text("utf-8")) for path in (ROOT / "book" / "profiles").glob("*/*.yml")]
+    found = {each for profile in profiles for each in [*profile.get("tolerances", []), profile.get("tolerance")]}
+    return sorted(found - {None})
+
+
+@pytest.mark.skipif(not mosek_fault(), reason="MOSEK has a licence here")
+@pytest.mark.parametrize("tolerance", [*tolerances_of_the_book(), 1e-15, 1e-2, 1, np.float32(1e-3), None])
+def test_mosek_accepts_every_setting_as_far_as_its_licence(tolerance, monkeypatch):
+    """MOSEK checks its parameters and the problem before it looks for a licence."""
+    monkeypatch.setattr(convex, "mosek_fault", lambda: None)
+    light, _, counts = counter(15, 4, 25, shots=500)
+    problems = [(light, counts), (np.eye(2), [[9, 1], [2, 8]]), (probes.pauli(1), np.ones((4, 2)))]
+    for (states, outcomes), loss, compress in itertools.product(problems, ("squares", "likelihood"), (True, False)):
+        with pytest.raises(qdt.InputError, match=r"MOSEK failed on this problem: rescode.err_\w*license"):
+            qdt.solve(states, outcomes, qdt.Cvxpy(solver="MOSEK", tolerance=tolerance, compress=compress), loss)
+
+
 @pytest.fixture
 def failing_mosek(monkeypatch):
     """Makes MOSEK raise this error of its own. If it is `licensed`, the one-variable trial still passes."""
@@ -38,7 +59,7 @@ def failing_mosek(monkeypatch):
     def install(code, text, licensed):
         real = cvxpy.Problem.solve
 
-        def solve(problem, solver):
+        def solve(problem, solver, **options):
             is_trial = problem.variables()[0].size == 1
             if solver == "MOSEK" and not (licensed and is_trial):
                 raise mosek.Error(code, text)

@@ -77,8 +77,9 @@ def test_nccl_is_set_to_raise_at_a_timeout_before_the_group_starts(monkeypatch):
     calls = []
     monkeypatch.setattr(os, "environ", {"RANK": "0"})
     monkeypatch.setattr(torch.cuda, "set_device", lambda where: calls.append(str(where)))
+    monkeypatch.setattr(processes, "_meeting_place", lambda timeout: (torch.distributed.HashStore(), 0, 2))
     for name, stand_in in {
-        "init_process_group": lambda backend, timeout: calls.append((backend, os.environ["TORCH_NCCL_BLOCKING_WAIT"])),
+        "init_process_group": lambda backend, **_: calls.append((backend, os.environ["TORCH_NCCL_BLOCKING_WAIT"])),
         "get_rank": lambda: 0,
         "get_world_size": lambda: 2,
         "destroy_process_group": lambda: calls.append("left"),
