@@ -2,8 +2,6 @@
 
 import argparse
 import functools
-import subprocess
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -15,13 +13,12 @@ from common import Targets, show
 from problems import random_qubits, timed
 from readouts import sharp_readout
 from scipy import special
+from sgd_qmt import beside_stiefel, best_run
 
 import qdt_lab as qdt
-from qdt_core.support.hermitian import normalise
 
 SHOTS = 10**4
 SCS_SECONDS = 100  # it is stopped then, and scored on what it has. At 4 qubits, eight minutes were not enough
-CLOSE = 1e-3  # relative. SGD-QMT's time is that until it first comes this close to its own best objective
 
 
 def beside_the_peers(qubits: int, sgd_qmt: list[Path] | None, targets: Targets) -> None:
@@ -42,29 +39,12 @@ def beside_the_peers(qubits: int, sgd_qmt: list[Path] | None, targets: Targets) 
     with mock.patch.object(cvxpy.Problem, "solve", limited):
         peers = {"CVXPY with SCS": fitted(qdt.Cvxpy(solver="SCS"))}
     if sgd_qmt:
-        runs = {name: scored(povm, seconds) for name, povm, seconds in snapshots(sgd_qmt, probes, counts / SHOTS)}
-        best = min(row["objective"] for row in runs.values())
-        close = [name for name, row in runs.items() if row["objective"] <= (1 + CLOSE) * best]
-        first = min(close, key=lambda name: runs[name]["seconds"])
-        peers[f"SGD-QMT ({first})"] = runs[first]
+        peers["SGD-QMT"] = best_run(sgd_qmt, probes, counts / SHOTS, "likelihood", scored)
+        beside_stiefel(probes, counts, "likelihood", scored, peers["SGD-QMT"], targets)
     for name, row in peers.items():
         show(name, row)
         targets.at_most("objective less the gap, against the peer's", ours["objective"] - ours["gap"], row["objective"])
         targets.faster(name, ours, row, 10)
-
-
-def snapshots(sgd_qmt: list[Path], probes: Any, frequencies: np.ndarray) -> list[tuple[str, np.ndarray, float]]:
-    """The name, the POVM and the time, along runs of both its methods at several batch sizes."""
-    kets, (python, module) = probes.roots(np.arange(len(probes)))[:, 0], sgd_qmt
-    with tempfile.TemporaryDirectory() as folder:
-        exchange = Path(folder) / "exchange.npz"
-        np.savez(exchange, states=np.einsum("da,db->dab", kets, kets.conj()), outcomes=frequencies)
-        driver = Path(__file__).with_name("sgd_qmt_peer.py")
-        subprocess.run([python, driver, module.resolve(), exchange], check=True, capture_output=True)
-        with np.load(exchange) as runs:
-            every = zip(runs["names"], runs["povms"].astype(complex), runs["seconds"], strict=True)
-            # It works in single precision, where a sum that is a little too large would flatter its likelihood.
-            return [(name, normalise(povm), seconds) for name, povm, seconds in every if np.isfinite(povm).all()]
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
-"""Run SGD-QMT (github.com/agtomo/SGD-QMT) in its own environment, for full_povm.py.
+"""Run SGD-QMT (github.com/agtomo/SGD-QMT) in its own environment, for sgd_qmt.py.
 
-Arguments: the path of SGD_QMT.py, and an .npz of states and outcomes, which is replaced by snapshots.
+Arguments: the path of SGD_QMT.py, an .npz of states and outcomes, which is replaced by snapshots, and its name
+for the loss.
 """
 
 import runpy
@@ -18,7 +19,7 @@ def main() -> None:
     states, outcomes = jnp.array(data["states"]), jnp.array(data["outcomes"])
     dim, count = states.shape[1], outcomes.shape[1]
     shared = {"rank": dim, "povm_batch_size": count, "n_steps": STEPS, "stop": 0, "LossPlot": False, "seed": 0}
-    shared["loss_type"] = "mle"
+    shared["loss_type"] = sys.argv[3]
     methods = {  # the rates of its tutorial
         "HONEST": (peer["Run_HonestQMT_StatePovmBatched"], {"learning_rate": 1e-2}),
         "Stiefel": (peer["Run_StiefelManiQMT_StatePovmBatched"], {"learning_rate": 5e-2, "decay": 0.99}),

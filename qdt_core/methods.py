@@ -15,6 +15,8 @@ from .support.checks import Array, InputError, check_choice, check_integer, chec
 
 __all__ = ["Adam", "Auto", "Cvxpy", "Recursive", "Stiefel"]
 
+_LARGEST_MOMENTUM = 0.999999  # At 1, a running mean of gradients would never forget its start.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto:
@@ -121,7 +123,7 @@ class Adam:
         if len(self.betas) != 2:
             raise InputError(f"betas must be two numbers, not {self.betas!r}.")
         for beta in self.betas:
-            check_number(beta, "each of betas", 0, 0.999999)
+            check_number(beta, "each of betas", 0, _LARGEST_MOMENTUM)
         check_number(self.epsilon, "epsilon", 1e-30)
         check_number(self.timeout, "timeout", 1)
         for name in ("batch_size", "starts", "accumulation"):
@@ -182,6 +184,8 @@ class Stiefel:
         rank: The number of rows of each W_n, as one number or one for each outcome. The default is M.
         learning_rate: The size of the steps in the first epoch.
         decay: The factor on the learning rate after each epoch. By default, the rate ends at a hundredth of its start.
+        momentum: The share of the last direction that is added to each gradient. With 0, the step is the paper's. With
+            0.98, a large POVM needs far fewer steps.
         epochs: The number of passes through all the probes.
         batch_size: The number of probes in each step. The default is all of them.
         seed: The seed of the start and of the order of the probes.
@@ -202,6 +206,7 @@ class Stiefel:
     rank: int | Sequence[int] | None = None
     learning_rate: float = 0.1
     decay: float | None = None
+    momentum: float = 0
     epochs: int = 1000
     batch_size: int | None = None
     seed: int = 0
@@ -209,6 +214,7 @@ class Stiefel:
 
     def __post_init__(self) -> None:
         _check_descent(self)
+        check_number(self.momentum, "momentum", 0, _LARGEST_MOMENTUM)
         if self.batch_size is not None:
             _check_count(self.batch_size, "batch_size")
 
