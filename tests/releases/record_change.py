@@ -17,16 +17,21 @@ def main():
     parser.add_argument(
         "cases", nargs="+", metavar="CASE", choices=test.RECORDS[test.LATEST], help="as pytest names it"
     )
+    parser.add_argument(
+        "--after", default=test.LATEST, choices=test.RECORDS, help="the last release that gave the old numbers"
+    )
     arguments = parser.parse_args()
+    if later := [case for case in arguments.cases if case not in test.RECORDS[arguments.after]]:
+        parser.error(f"Release {arguments.after} has no case {later[0]!r}.")
     changes, numbers = test.recorded_changes(), {}
     for case in arguments.cases:
-        moved = test.moved(test.expected(case, test.LATEST, changes), test.computed(case), NOTICED)
+        moved = test.moved(test.expected(case, arguments.after, changes), test.computed(case), NOTICED)
         for path, (old, new) in moved.items():
             print(f"{case}, {path}: {old} becomes {new}")
             numbers.setdefault(case, {})[path] = new
     if not numbers:
         parser.exit(1, "No number of these cases has moved, so nothing was recorded.\n")
-    changes.append({"reason": arguments.reason, "after": test.LATEST, "numbers": numbers})
+    changes.append({"reason": arguments.reason, "after": arguments.after, "numbers": numbers})
     test.CHANGES.write_text(json.dumps(changes, indent=1, ensure_ascii=False) + "\n", "utf-8")
 
 

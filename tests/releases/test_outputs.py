@@ -19,7 +19,11 @@ import pytest
 
 HERE = Path(__file__).parent
 CHANGES = HERE / "changed_numbers.json"
-FOLDERS = {"1.1.0": HERE / "v1_1_0_complete", "1.2.0": HERE / "v1_2_0_complete"}  # The oldest comes first.
+FOLDERS = {  # The oldest comes first.
+    "1.1.0": HERE / "v1_1_0_complete",
+    "1.2.0": HERE / "v1_2_0_complete",
+    "1.3.0": HERE / "v1_3_0_complete",
+}
 RECORDS = {release: json.loads((folder / "outputs.json").read_text("utf-8")) for release, folder in FOLDERS.items()}
 LATEST = list(FOLDERS)[-1]
 SURVEY = runpy.run_path(str(FOLDERS[LATEST] / "survey.py"))  # It has the cases of the earlier surveys too.
