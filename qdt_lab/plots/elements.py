@@ -78,7 +78,7 @@ def matrices(
     """Draw the real and the imaginary parts of the elements of some `outcomes`, which by default are the first four.
 
     It draws the first `dim` rows and columns, and by default those up to the last that the probes determine. `ax` takes
-    one `part` of one outcome, by default the real one.
+    one `part` of one outcome: "real", which is the default, or "imaginary".
 
     A measurement of Y has imaginary entries off the diagonal.
 

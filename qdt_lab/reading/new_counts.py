@@ -21,7 +21,7 @@ from qdt_core.support.checks import (
 )
 
 from ..problem.chip import merged
-from ..support.containers import is_path
+from ..support.containers import is_path, is_sequence
 from ..support.file_errors import naming
 from ..support.grouping import grouped
 from ..support.pipes import rereadable
@@ -153,6 +153,8 @@ def _in_content(content: Content, detector: Detector, log: ReadingLog) -> Experi
         if isinstance(content.data, Mapping) and any(isinstance(each, Mapping) for each in content.data.values()):
             raise InputError("The counts of one experiment must have the form {outcome: count}.")
         runs = content.data if is_batch(content.data) else [content.data]
+        if _are_columns_of_clicks(content.data, detector):
+            runs = [dict(zip(content.data, row, strict=True)) for row in zip(*content.data.values(), strict=True)]
         if all(_is_row_of_clicks(run, detector) for run in runs):
             return _of_rows_of_clicks(runs, detector, log)
         return tallies(runs, count, log, ["Among the counts, "] * len(runs))
@@ -182,6 +184,14 @@ def _is_row_of_clicks(run: object, detector: Detector) -> bool:
     has_clicks = any(each.role is Role.OUTCOME and each.weak for each in meanings)
     is_flat = len(meanings) == len(run) and all(map(np.isscalar, run.values()))
     return has_clicks and is_flat and not any(each.number == 0 for each in meanings)
+
+
+def _are_columns_of_clicks(data: Any, detector: Detector) -> bool:
+    """Tell whether a dict, such as {"clicks": [2200, 900]}, has columns of equal length whose rows are of that form."""
+    if not isinstance(data, Mapping) or not all(is_sequence(each) and len(each) for each in data.values()):
+        return False
+    first_row = {name: column[0] for name, column in data.items()}
+    return len(set(map(len, data.values()))) == 1 and _is_row_of_clicks(first_row, detector)
 
 
 def _of_rows_of_clicks(rows: list[Any], detector: Detector, log: ReadingLog) -> Experiments:

@@ -59,6 +59,14 @@ _LAYOUT = {
     "discriminator_histograms": ("real numbers", "S×L×B×C"),
     "discriminator_codes": ("real numbers", "E×5"),
 }
+# The number of axes of each array of a posterior. `sample` checks their lengths and values, which depend on the kind.
+_POSTERIOR_AXES = {
+    0: "first_faded|scale_sigma",
+    1: r"amplitudes|cuts|efficiency|families|likeliest|order|penalty|prior|probe_\w+|rows|saturates|scale|share|shots|"
+    r"sigma|smoothing|values_\d+",
+    2: r"confusion|correlations|covariance_\d+|estimates|factor|frequencies|kets|states",
+    3: "confusion_errors",
+}
 # The keys that may hold NaN or infinity, which stand for a test or a bound that could not be made.
 _MAY_BE_UNKNOWN = re.compile(r"gap|history|.*_codes|.*p_value|analysis_(dispersion|degrees_of_freedom|lower|upper)")
 _NEVER_NEGATIVE = re.compile(r"means|smoothing|.*_(shots|scale_sigma|observed|rows|qubits|outcomes|histograms)")
@@ -122,6 +130,10 @@ def check_arrays(arrays: Mapping[str, Array]) -> None:
         require(fits, f"{key} has the shape {array.shape}, but must be {wanted}")
         require(content == "text" or _MAY_BE_UNKNOWN.fullmatch(key) or np.isfinite(array).all(), f"{key} is not finite")
         require(not _NEVER_NEGATIVE.fullmatch(key) or array.min(initial=0) >= 0, f"{key} holds a negative number")
+    for (key, array), (rank, names) in itertools.product(arrays.items(), _POSTERIOR_AXES.items()):
+        if re.fullmatch(f"(analysis|model)_posterior_({names})", key):
+            require(array.dtype.kind in _TYPES["numbers"], f"{key} must hold numbers, not {array.dtype}")
+            require(array.ndim == rank, f"{key} has the wrong shape, {array.shape}")
     for pair in _PAIRED:
         for key, other in itertools.permutations(pair):
             require(key in arrays or other not in arrays, f"it has no {key}")

@@ -68,7 +68,7 @@ def plain_table(
             options = options | {"key_base": levels}
     else:
         labels = probes.labels.outcomes if isinstance(probes, DiagonalProbes) and probes.labels else notation.patterns
-        rows = _of_light(light, labels, outcomes)
+        rows = _of_light(light, labels, outcomes, notation.is_open_ended)
     options = options | {"layout": notation.has_numbers and ",".join(map(str, notation.qubits(0)))}
     options |= {"qubit_zero": notation.is_mirrored and "left", "register": notation.register}
     options |= {"qubit": notation.is_lone and ",".join(map(str, notation.names[0]))}
@@ -87,8 +87,10 @@ def _columns(named: dict[str, Array]) -> Rows:
         yield from zip(*(column[part].tolist() for column in named.values()), strict=True)
 
 
-def _of_light(light: dict[str, Array], patterns: Sequence[str], table: Array) -> Rows:
-    names = [PATTERN + label for label in patterns] or map(str, range(table.shape[1]))
+def _of_light(light: dict[str, Array], patterns: Sequence[str], table: Array, is_open_ended: bool) -> Rows:
+    last = table.shape[1] - 1
+    numbers = [*map(str, range(last)), f"{last}+" if is_open_ended else str(last)]
+    names = [PATTERN + label for label in patterns] or numbers
     shots = {"shots": table.sum(axis=1)} if is_whole(table) and table.max() > 1 else {}
     return _columns(light | shots | dict(zip(names, table.T, strict=True)))
 

@@ -18,6 +18,8 @@ _MAIN_FIGURES = 3  # figures that fit side by side on a line, with their interva
 class Sweep(dict[Any, Result]):
     """A dict from each setting to its `Result`. It prints as a table of the main figures.
 
+    `table()` returns all the figures as columns, which `pandas.DataFrame` takes, and `to_csv(path)` writes them.
+
     Attributes:
         by: The name of the column that holds the settings.
         failures: The reason why each of the other settings could not be fitted.

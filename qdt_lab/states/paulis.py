@@ -64,7 +64,7 @@ def checked_bases(bases: list[object], qubits: int) -> Array:
     for name, basis in zip(names, bases, strict=True):
         if len(name) != qubits or name.strip("XYZ"):
             raise InputError(
-                f"Each basis must have one of the letters X, Y and Z for each of the {qubits} qubits, with qubit 0 "
+                f"Each basis must have one of the letters X, Y and Z for each qubit, {qubits} in all, with qubit 0 "
                 f"rightmost, but one is {basis!r}. A qubit that was read without a rotation has the letter Z."
             )
     return np.array([[PAULIS.index(letter) for letter in name[::-1]] for name in names])

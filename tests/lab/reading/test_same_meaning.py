@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from lab.reading.kinds_of_input import KINDS, MEANS, plain
 
 import qdt_lab as qdt
+from qdt_lab.cli import main
 
 quick = settings(max_examples=6, phases=[Phase.generate])
 RANDOM = st.integers(0, 10**6).map(np.random.default_rng)
@@ -139,3 +140,21 @@ def test_histograms_are_never_taken_for_shots(random, shots, bright, are_padded)
     histograms = {state: np.bincount(run, minlength=are_padded * (2 * bright + 20)) for state, run in runs.items()}
     for contain in (np.ndarray.tolist, pd.Series):
         assert shots_in(plain({state: contain(each) for state, each in histograms.items()})) == 2 * shots - 37
+
+
+def test_new_clicks_in_a_dict_of_columns_are_those_of_its_frame():
+    light = qdt.probes.coherent([0, 0.1, 0.5, 1, 2, 4, 8])
+    result = qdt.reconstruct(light, qdt.simulate(light, qdt.detectors.click(light.dim, efficiency=0.5), shots=10**4))
+    for columns, options in (
+        ({"clicks": [100, 300]}, {"shots": 1000}),
+        ({"clicks": [100, 300], "triggers": [1000] * 2}, {}),
+    ):
+        for source in columns, pd.DataFrame(columns):
+            assert qdt.read_counts(source, result, **options).tolist() == [[900, 100], [700, 300]]
+
+
+def test_the_plain_table_keeps_an_outcome_that_takes_all_higher_counts(tmp_path):
+    (tmp_path / "counts.csv").write_text("mu,0,1,2+\n0,990,10,0\n1,600,300,100\n4,140,270,590\n")
+    assert main(["read", str(tmp_path / "counts.csv"), "-o", str(tmp_path / "plain.csv")]) == 0
+    assert (tmp_path / "plain.csv").read_text().splitlines()[0].endswith(",0,1,2+")
+    assert qdt.read(tmp_path / "plain.csv")[1].tolist() == [[990, 10, 0], [600, 300, 100], [140, 270, 590]]
