@@ -26,7 +26,8 @@ profile = "paper"  # or "quick", which shrinks the sizes
 qubit_counts = [1, 2, 3, 4, 5, 6]  # Q, a list
 study_qubits = 4  # Q for the studies of rank and noise
 outcomes = 8  # N
-epochs = 1000  # steps of either descent, each on all the probes
+epochs = 1000  # steps of each descent, each on all the probes
+momentum = 0.98  # β, of the Stiefel descent that has it
 true_rank = 4  # of the detector in the study of rank
 ranks = [2, 3, 4, 6, 8, 12, 16]  # r, a list
 shot_counts = [100, 1000, 10000, 100000, 1000000]  # S, a list
@@ -93,6 +94,25 @@ run = chapter.parameters
 # ```
 #
 # in which the inverse is only $2M \times 2M$. The paper calls $U$ and $V$ by the letters A and B.
+#
+# ## Momentum
+#
+# The loss is a long, narrow valley, since some combinations of entries hardly change any probability. The gradient
+# points mostly across the valley, so the paper's steps zigzag. In a running sum of gradients, the parts across the
+# valley cancel, and those along it add up. This is *momentum*, which {cite:t}`li2020` combine with the Cayley step.
+#
+# Only the part of $G$ that is tangent to the manifold can move $W$, so that is the part that we sum:
+#
+# ```{math}
+# \begin{aligned}
+# G_\parallel &= G - \tfrac12 W \big(W^\dagger G + G^\dagger W\big), \\
+# v &\leftarrow \beta v + G_\parallel / \lVert G_\parallel \rVert.
+# \end{aligned}
+# ```
+#
+# The sum $v$ then takes the place of $G$ in $U$ and $V$. Its terms are normalised so that the large gradients of the
+# first steps do not outweigh the later ones. With $\beta = 0.98$, it remembers about 50 steps. The paper has no
+# momentum, and neither has `qdt.Stiefel` unless you ask for it, as in `qdt.Stiefel(momentum=0.98)`.
 #
 # ## Eigenvalue scaling
 #
@@ -167,8 +187,10 @@ def experiment(
 
 # %% tags=["experiment"]
 stiefel = qdt.Stiefel(epochs=run.epochs, seed=run.seed)
+with_momentum = replace(stiefel, momentum=run.momentum)
 methods = {
     "stiefel": stiefel,
+    "stiefel-momentum": with_momentum,
     "eigenvalue-scaling": partial(eigenvalue_scaling, epochs=run.epochs),
     "cvxpy": sweeps.general_solver(run, free="SCS"),
     "auto": qdt.Auto(),
@@ -185,7 +207,8 @@ own_detectors = {}  # name: function(dim, outcomes)
 setting = {"detector": random, "outcomes": run.outcomes}
 study = setting | {"qubits": run.study_qubits}
 descents = {
-    name: methods[name] for name in ("stiefel", "eigenvalue-scaling")
+    name: methods[name]
+    for name in ("stiefel", "stiefel-momentum", "eigenvalue-scaling")
 }
 chapter.check(experiment, study, method=descents, shots=run.shot_counts[-1])
 
@@ -194,16 +217,19 @@ chapter.check(experiment, study, method=descents, shots=run.shot_counts[-1])
 #
 # With counts, the optimum has a loss above zero, and the certificate tells us what it is.
 
-# %% mystnb={"figure": {"caption": "How far the Stiefel descent's best loss so far is above the optimum, for three qubits at 10,000 shots a probe.", "name": "fig-stiefel-convergence"}, "image": {"alt": "Excess loss against epoch on a logarithmic scale for three learning rates."}}
+# %% mystnb={"figure": {"caption": "How far the Stiefel descent's best loss so far is above the optimum, for three qubits at 10,000 shots a probe. Solid lines take the paper's step, and dashed ones have momentum.", "name": "fig-stiefel-convergence"}, "image": {"alt": "Excess loss against epoch on a logarithmic scale for three learning rates, with and without momentum."}}
 states = qdt.probes.pauli(3)
 detector = qdt.detectors.random_povm(8, run.outcomes, seed=run.seed)
 counts = qdt.simulate(states, detector, shots=10_000, seed=run.seed)
 best = qdt.solve(states, counts)
 
-for rate in (0.01, 0.1, 0.5):
-    fit = qdt.solve(states, counts, replace(stiefel, learning_rate=rate))
-    lowest = np.minimum.accumulate(fit.history)
-    plt.semilogy(lowest - best.objective + best.gap, label=f"γ = {rate}")
+for colour, rate in enumerate((0.01, 0.1, 0.5)):
+    lines = (stiefel, "-", f"γ = {rate}"), (with_momentum, "--", "")
+    for method, line, label in lines:
+        fit = qdt.solve(states, counts, replace(method, learning_rate=rate))
+        lowest = np.minimum.accumulate(fit.history)
+        excess = lowest - best.objective + best.gap
+        plt.semilogy(excess, line, color=f"C{colour}", label=label)
 plt.gca().set(xlabel="step", ylabel="loss above the optimum")
 plt.legend()
 plt.show()
@@ -214,7 +240,7 @@ plt.show()
 #
 # ## Scaling
 
-# %% mystnb={"figure": {"caption": "Time and accuracy on exact probabilities.", "name": "fig-full-exact"}, "image": {"alt": "Time and infidelity against the number of qubits for four methods."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "Time and accuracy on exact probabilities.", "name": "fig-full-exact"}, "image": {"alt": "Time and infidelity against the number of qubits for five methods."}} tags=["hide-input"]
 every = methods | own_methods
 timing = {"method": every, "qubits": run.qubit_counts, "measure": "time"}
 exact = chapter.sweep(experiment, [setting], **timing)
@@ -229,7 +255,7 @@ plt.show()
 
 # %% tags=["remove-input"]
 most = max(run.qubit_counts)
-by_stiefel, by_scaling = (
+by_stiefel, by_momentum, by_scaling = (
     prose.select(exact, method=name, status="ok")
     .set_index("qubits")
     .fidelity
@@ -237,6 +263,7 @@ by_stiefel, by_scaling = (
 )
 say(
     f"From Q = {min(run.qubit_counts)} to {most}, the fidelity of the Stiefel descent {course(by_stiefel)}.",
+    f"With momentum, it is {span(by_momentum, '.4f')}.",
     f"That of eigenvalue scaling {course(by_scaling)}",
     f"by Q = {by_scaling.index.max():g}." if len(by_scaling) else ".",
     f"Our solver has {span(prose.select(exact, method='auto').fidelity, '.4f')}.",
@@ -245,15 +272,16 @@ say(
 # %% [markdown]
 # ### Is it the method, or our budget?
 #
-# Both descents get the same number of steps at every size. To see what that costs, we give them more at one size.
+# The descents get the same number of steps at every size. To see what that costs, we give them more at one size.
 
-# %% mystnb={"figure": {"caption": "Accuracy on exact probabilities as the descents get more steps.", "name": "fig-stiefel-budget"}, "image": {"alt": "Infidelity against the number of steps on logarithmic axes, for the Stiefel descent and for eigenvalue scaling."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "Accuracy on exact probabilities as the descents get more steps.", "name": "fig-stiefel-budget"}, "image": {"alt": "Infidelity against the number of steps on logarithmic axes, for the Stiefel descent with and without momentum, and for eigenvalue scaling."}} tags=["hide-input"]
 budgets = [run.epochs, 3 * run.epochs, 10 * run.epochs]
 points = [
     study
     | {
         "method": {
             "stiefel": replace(stiefel, epochs=budget),
+            "stiefel-momentum": replace(with_momentum, epochs=budget),
             "eigenvalue-scaling": partial(
                 eigenvalue_scaling, epochs=budget
             ),
@@ -262,7 +290,7 @@ points = [
     for budget in budgets
 ]
 longer = chapter.sweep(experiment, points)
-longer["epochs"] = np.repeat(budgets, 2)
+longer["epochs"] = np.repeat(budgets, len(descents))
 compare("epochs", (longer, "infidelity", f"Q = {run.study_qubits}"))
 plt.show()
 
@@ -273,7 +301,7 @@ few, many = (
 )
 say(
     f"At Q = {run.study_qubits}, the Stiefel descent reaches {few:.4f} in {budgets[0]:,} steps,",
-    f"and {many:.4f} in {budgets[-1]:,}.",
+    f"and {many:.4f} in {budgets[-1]:,}, with the paper's step.",
     when(
         1 - many < (1 - few) / 10,
         "**So its shortfall comes from our budget of steps, and not from the manifold.**",
@@ -286,7 +314,7 @@ say(
 # On exact data, linear inversion is already positive, and our solver starts from it. Shot noise can make the positivity
 # constraint bind, which is the fairer test.
 
-# %% mystnb={"figure": {"caption": "Time and memory at 10,000 shots a probe.", "name": "fig-full-noisy"}, "image": {"alt": "Time and peak memory against the number of qubits for four methods."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "Time and memory at 10,000 shots a probe.", "name": "fig-full-noisy"}, "image": {"alt": "Time and peak memory against the number of qubits for five methods."}} tags=["hide-input"]
 noisy = chapter.sweep(experiment, [setting], shots=10_000, **timing)
 compare("qubits", (noisy, "seconds", "time"), (noisy, "peak_mb", "memory"))
 plt.show()
@@ -371,7 +399,7 @@ say(
 # %% [markdown]
 # ## Shot noise
 
-# %% mystnb={"figure": {"caption": "Accuracy against shots. Lines that coincide hide one another.", "name": "fig-full-shots"}, "image": {"alt": "Infidelity and mean squared error against shots for five methods."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "Accuracy against shots. Lines that coincide hide one another.", "name": "fig-full-shots"}, "image": {"alt": "Infidelity and mean squared error against shots for six methods."}} tags=["hide-input"]
 likelihood = {"method": {"default": qdt.Auto()}, "loss": "likelihood"}
 points = [study | {"method": every}, study | likelihood]
 counted = chapter.sweep(experiment, points, shots=run.shot_counts)
@@ -471,7 +499,8 @@ say(
     ),
     f"But it needs more steps as the detector grows: after {run.epochs:,} of them,",
     f"its fidelity at Q = {most} is {value(largest, 'fidelity', '.2f', method='stiefel')}.",
-    f"At Q = {size}, it has {by_stiefel.get(size, np.nan):.2f}, and eigenvalue scaling {by_scaling.get(size, np.nan):.2f}.",
+    f"Momentum makes that {value(largest, 'fidelity', '.3f', method='stiefel-momentum')}.",
+    f"At Q = {size}, the paper's step has {by_stiefel.get(size, np.nan):.2f}, and eigenvalue scaling {by_scaling.get(size, np.nan):.2f}.",
     f"With counts at that size, our solver is {prose.pace(own_time, descent_time)} the Stiefel descent,",
     "and it proves how near to the optimum it is.",
     when(

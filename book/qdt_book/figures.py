@@ -34,6 +34,7 @@ STYLES = {  # colour, marker, line
     "cvxpy-plain": (PALETTE[1], "v", "--"),
     "cvxpy-scs": (PALETTE[4], "<", ":"),
     "stiefel": (PALETTE[5], "X", "-"),
+    "stiefel-momentum": (PALETTE[0], "s", "--"),
     "eigenvalue-scaling": (PALETTE[4], "D", "-"),
 }
 # A reader's methods take these styles in turn.

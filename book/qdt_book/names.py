@@ -15,6 +15,7 @@ METHODS = {
     "default": "our solver, lab's defaults",
     "calibrated": "our solver, probes fitted",
     "stiefel": "Stiefel descent",
+    "stiefel-momentum": "Stiefel, with momentum",
     "eigenvalue-scaling": "eigenvalue scaling",
 }
 # Both of Adam's engines take the same steps, and any solver finds the same optimum. But their times differ.

@@ -57,7 +57,7 @@ def affordable(row):
         return row["amplitude_noise"] < 0.5
     is_slow_solver = row["method"] in ("cvxpy", "cvxpy-plain") and row.get("detector") == "photon_counter"
     heavy = row["measure"] in ("coverage", "scatter") or row.get("qubits", 0) > 7 or is_slow_solver
-    is_long = row["method"] in ("stiefel", "eigenvalue-scaling") and row.get("epochs", 0) > 1000
+    is_long = row["method"].startswith(("stiefel", "eigenvalue")) and row.get("epochs", 0) > 1000
     return row["status"] == "ok" and not heavy and not is_long and row.get("seconds", 0) < 2.1
 
 

@@ -217,12 +217,15 @@ def _stiefel(rows_of: RowsOf) -> Verdict:
     by_size = select(exact, measure="time").set_index("qubits").fidelity
     control = select(exact, measure="accuracy")
     few, many = ends(control.fidelity)
+    heavy = select(rows_of("phase_sensitive"), method="stiefel-momentum", detector="random", measure="time")
+    with_momentum = number(heavy[heavy.shots.isna()], "fidelity", qubits=by_size.index.max())
     return Verdict(
         "Descent on the Stiefel manifold can extend the method to detectors that sense phase",
         "Yes, given enough steps",
         f"With our budget of steps, its fidelity is {few:.3f} at {number(control, 'qubits'):g} qubits, and "
-        f"{ends(by_size)[1]:.2f} at {by_size.index.max():g}. Ten times the steps raise the first to {many:.4f}. "
-        "The paper only proposes this method, so the settings are ours.",
+        f"{ends(by_size)[1]:.2f} at {by_size.index.max():g}. Ten times the steps raise the first to {many:.4f}, and "
+        f"momentum raises the second to {with_momentum:.3f}. The paper only proposes this method, so the settings and "
+        "the momentum are ours.",
         {"with ten times the steps, the Stiefel descent finds the detector": many - (1 - LEVEL)},
     )
 
