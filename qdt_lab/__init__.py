@@ -32,7 +32,6 @@ baseline `qdt.Cvxpy`.
 """
 
 import importlib
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 from qdt_core import (
@@ -52,25 +51,27 @@ from qdt_core import (
     solve,
 )
 
-from .pipeline.analyse import analyse
-from .pipeline.classify import classify
-from .pipeline.compare import compare
-from .pipeline.density_matrix import density_matrix
-from .pipeline.estimate import estimate
-from .pipeline.fit import fit
-from .pipeline.reconstruct import reconstruct
-from .pipeline.report import report
-from .pipeline.sample import sample
-from .pipeline.sweep import sweep
-from .pipeline.toolkits import linked_matrices, qubit_matrices
-from .pipeline.unfold import unfold
-from .reading.new_counts import read_counts
-from .reading.read import read
-from .results.comparison import Comparison
-from .results.file import load, save
-from .results.result import Analysis, Estimate, Model, Result
-from .results.sweep import Sweep
-from .states.state import State
+if TYPE_CHECKING:  # Editors and type checkers read the names from here, since they do not run `__getattr__`.
+    from . import plots
+    from .pipeline.analyse import analyse
+    from .pipeline.classify import classify
+    from .pipeline.compare import compare
+    from .pipeline.density_matrix import density_matrix
+    from .pipeline.estimate import estimate
+    from .pipeline.fit import fit
+    from .pipeline.reconstruct import reconstruct
+    from .pipeline.report import report
+    from .pipeline.sample import sample
+    from .pipeline.sweep import sweep
+    from .pipeline.toolkits import linked_matrices, qubit_matrices
+    from .pipeline.unfold import unfold
+    from .reading.new_counts import read_counts
+    from .reading.read import read
+    from .results.comparison import Comparison
+    from .results.file import load, save
+    from .results.result import Analysis, Estimate, Model, Result
+    from .results.sweep import Sweep
+    from .states.state import State
 
 __all__ = [
     "Adam",
@@ -114,11 +115,44 @@ __all__ = [
     "unfold",
 ]
 
-if TYPE_CHECKING:
-    from . import plots
-else:
+# The module of each name. It is imported on first use, since the whole library takes longer to load than most fits
+# take to run.
+_HOMES = {
+    "analyse": ".pipeline.analyse",
+    "classify": ".pipeline.classify",
+    "compare": ".pipeline.compare",
+    "density_matrix": ".pipeline.density_matrix",
+    "estimate": ".pipeline.estimate",
+    "fit": ".pipeline.fit",
+    "reconstruct": ".pipeline.reconstruct",
+    "report": ".pipeline.report",
+    "sample": ".pipeline.sample",
+    "sweep": ".pipeline.sweep",
+    "linked_matrices": ".pipeline.toolkits",
+    "qubit_matrices": ".pipeline.toolkits",
+    "unfold": ".pipeline.unfold",
+    "read_counts": ".reading.new_counts",
+    "read": ".reading.read",
+    "Comparison": ".results.comparison",
+    "load": ".results.file",
+    "save": ".results.file",
+    "Analysis": ".results.result",
+    "Estimate": ".results.result",
+    "Model": ".results.result",
+    "Result": ".results.result",
+    "Sweep": ".results.sweep",
+    "State": ".states.state",
+}
 
-    def __getattr__(name: str) -> ModuleType:
-        if name == "plots":  # It is imported on first use, since Matplotlib takes longer to load than most fits to run.
+if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name == "plots":
             return importlib.import_module(".plots", __name__)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,4 +1,7 @@
-"""The verbs of the `qdt` command, with a function for each."""
+"""The verbs of the `qdt` command, with a function for each.
+
+A verb imports what only it needs, since importing the whole library takes longer than most fits take to run.
+"""
 
 import argparse
 import json
@@ -8,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,16 +20,9 @@ from qdt_core.support.atomic import atomic_write, check_writable, writing
 from qdt_core.support.checks import Array, InputError, TomographyWarning, warn
 from qdt_core.support.floats import NEGLIGIBLE
 
-from ..pipeline.calibration import Calibration
-from ..pipeline.compare import compare
-from ..pipeline.estimate import estimates
-from ..pipeline.examples import example_files
 from ..pipeline.fit import fit
-from ..pipeline.light import light_at_one
 from ..pipeline.report import report
 from ..pipeline.sweep import sweep
-from ..pipeline.toolkits import qubit_matrices
-from ..pipeline.unfold import unfolded
 from ..problem.pairs import calibrated_qubits
 from ..reading.options import CountOptions, Options
 from ..reading.read import reading_of
@@ -35,9 +31,11 @@ from ..results.result import ConditionalEstimate, Result
 from ..results.sweep import Sweep
 from ..support.pipes import STANDARD_INPUT, rereadable
 from ..support.words import listed
-from ..unfolding.light_quantities import Quantity
 from .arguments import quantity_of
 from .as_json import as_json
+
+if TYPE_CHECKING:
+    from ..pipeline.calibration import Calibration
 
 _PICTURES = (".png", ".pdf", ".svg")
 _PLOT_INCHES = (6, 6)  # the size of a sweep's plot, which suits a page
@@ -46,6 +44,8 @@ _UNSAFE = re.compile(r"[^\w.+-]")  # characters of a setting that some systems d
 
 
 def _example(options: argparse.Namespace) -> None:
+    from ..pipeline.examples import example_files
+
     folder = Path(options.folder)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -103,6 +103,8 @@ def _save_plot(found: Sweep, path: str) -> None:
 
 
 def _compare(options: argparse.Namespace) -> None:
+    from ..pipeline.compare import compare
+
     found = compare(load(options.before), load(options.after), same_meter=options.same_meter)
     print(as_json(found) if options.json else found)
 
@@ -123,6 +125,8 @@ def _read(options: argparse.Namespace) -> None:
 
 def _save_matrices(result: Result, path: str) -> None:
     """Write each qubit's matrix as mthree's `cals_to_file` does. A qubit that was not calibrated is null."""
+    from ..pipeline.toolkits import qubit_matrices
+
     assert result.analysis is not None
     figures, shots, matrices = result.analysis.figures, result.analysis.shots, qubit_matrices(result).tolist()
     calibrated = set(calibrated_qubits(figures))
@@ -133,6 +137,8 @@ def _save_matrices(result: Result, path: str) -> None:
 
 
 def _unfold(options: argparse.Namespace) -> None:
+    from ..pipeline.unfold import unfolded
+
     _check_outputs([options.output], [options.result, options.counts])
     calibration, stated = _calibration(options), _reading_options(options, CountOptions)
     qubits, layout, detector = options.qubits, options.layout, calibration.detector
@@ -155,7 +161,9 @@ def _unfold(options: argparse.Namespace) -> None:
     _write_table(options.output, [heading, *names], range(len(labels)) if heading == "photons" else labels, columns)
 
 
-def _calibration(options: argparse.Namespace) -> Calibration:
+def _calibration(options: argparse.Namespace) -> "Calibration":
+    from ..pipeline.calibration import Calibration
+
     calibration = Calibration.of(load(options.result))
     return calibration.with_its_model() if options.model else calibration
 
@@ -175,6 +183,8 @@ def _write_table(path: str | None, names: list[str], labels: Sequence[object], c
 
 
 def _estimate(options: argparse.Namespace) -> None:
+    from ..pipeline.estimate import estimates
+
     stated, calibration = _reading_options(options, CountOptions), _calibration(options)
     quantities = list(map(quantity_of, options.quantities))
     found, reading = estimates(
@@ -193,12 +203,15 @@ def _states(options: argparse.Namespace) -> None:
 
 
 def _statistics(
-    calibration: Calibration, counts: Array, distribution: Array, suffix: str, with_bounds: bool
+    calibration: "Calibration", counts: Array, distribution: Array, suffix: str, with_bounds: bool
 ) -> list[Array]:
     """Print the mean and g2 on stderr, so that scripts can still read the table.
 
     Return the lower and the upper bounds on the M probabilities if they are wanted, and otherwise an empty list.
     """
+    from ..pipeline.light import light_at_one
+    from ..unfolding.light_quantities import Quantity
+
     try:
         light = light_at_one(calibration, counts, distribution=distribution)
         figures = {name: light.estimate(Quantity(name)) for name in ("mean", "g2")}

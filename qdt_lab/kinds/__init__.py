@@ -1,6 +1,8 @@
 """The kinds of detector. Each has one folder here, whose `__init__.py` defines the members of `protocol.Kind`.
 
 To add a kind, write its folder and put its name into `KINDS`. See "A kind of detector" in docs/code.md.
+
+Every fit asks the kinds in turn. So an `__init__.py` imports the rest of its folder only in the functions that use it.
 """
 
 import importlib

@@ -6,8 +6,9 @@ from qdt_core.problem.losses import LOSSES
 from qdt_core.problem.problems import DiagonalProblem
 from qdt_core.support.checks import InputError, check_choice, check_number, warn
 
-from ..kinds import counter, phase
+from ..kinds import counter
 from ..kinds.experiment import Experiment
+from ..kinds.phase.gap import smooth_gap
 from ..problem.penalty_names import DIAGONALS, Penalty
 
 
@@ -23,4 +24,4 @@ def gap_of_chosen_penalty(probes: Any, outcomes: Any, povm: Any, loss: str, smoo
         return counter.subspace_gap(experiment, problem.loss, elements, smoothing, named)
     if isinstance(problem, DiagonalProblem):
         raise InputError(f'The penalty "{DIAGONALS}" is for full POVMs, but these probes ask for a diagonal one.')
-    return phase.smooth_gap(experiment, elements, smoothing) if smoothing else problem.certify(elements)[1]
+    return smooth_gap(experiment, elements, smoothing) if smoothing else problem.certify(elements)[1]

@@ -6,7 +6,7 @@ them. See "From voltages to a POVM" in the book.
 
 import contextlib
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,6 @@ from qdt_core.problem.probe_sets import DiagonalProbes
 from qdt_core.support.checks import InputError
 from qdt_core.support.runtime import one_thread
 
-from ...inference.codes import screened
 from ...problem.analogue import Signals
 from ...problem.chip import PreparedStates
 from ...problem.notation import annotated, notation_of
@@ -27,12 +26,10 @@ from ..counter import REJECTED
 from ..experiment import Experiment
 from ..protocol import Checked, Fit, Kind, ProbeSet, described
 from ..request import Request
-from . import homodyne, peaks, readout
-from .histograms import Counted
-from .line import line_figures
-from .peaks.confusion import allowing_for_confusion
 
-_DISCRETE_KINDS = cast(tuple[Kind[Checked], ...], (chip, basis_states, counter))
+if TYPE_CHECKING:
+    from .histograms import Counted
+
 # The least rise of the mean outcome for each photon at which the outcomes 0, 1, 2, … are taken for the channels of a
 # spectrum. No counter gives that many counts for each photon.
 _LEAST_GAIN = 1.5
@@ -49,7 +46,7 @@ class AnalogueExperiment:
         discrete: That kind's own experiment.
     """
 
-    counted: Counted
+    counted: "Counted"
     kind: Kind[Checked]
     discrete: Checked
 
@@ -69,6 +66,13 @@ def recognises(probes: ProbeSet, outcomes: object) -> bool:
     """Take analogue values, and also a table of light whose many outcomes are a spectrum with resolved peaks."""
     if isinstance(outcomes, Signals) or (signals := _as_spectrum(probes, outcomes)) is None:
         return isinstance(outcomes, Signals)
+    return _has_resolved_peaks(probes, signals)
+
+
+def _has_resolved_peaks(probes: ProbeSet, signals: Signals) -> bool:
+    from ...inference.codes import screened
+    from . import peaks
+
     with contextlib.suppress(InputError):  # A table that only the screening would refuse may be one of counts.
         signals, _ = screened(signals)
     found = peaks.counted(cast(DiagonalProbes, probes), signals).figures.get("resolved_counts")
@@ -99,6 +103,9 @@ def _as_spectrum(probes: ProbeSet, outcomes: object) -> Signals | None:
 
 
 def check(probes: ProbeSet, outcomes: object, probe_sigma: ArrayLike | None) -> AnalogueExperiment:
+    from ...inference.codes import screened
+    from . import homodyne, peaks, readout
+
     signals = outcomes if isinstance(outcomes, Signals) else _as_spectrum(probes, outcomes)
     assert signals is not None
     if isinstance(probes, PreparedStates) != (signals.quantity == "readout") or len(probes) != len(signals.shots):
@@ -113,7 +120,8 @@ def check(probes: ProbeSet, outcomes: object, probe_sigma: ArrayLike | None) -> 
         else:
             raise InputError("Pulse heights and quadratures need probes of known mean photon numbers.")
     counted = counted._replace(notes=[*notes, *counted.notes])
-    kind = next(kind for kind in _DISCRETE_KINDS if kind.recognises(counted.probes, counted.outcomes))
+    discrete_kinds = cast(tuple[Kind[Checked], ...], (chip, basis_states, counter))
+    kind = next(kind for kind in discrete_kinds if kind.recognises(counted.probes, counted.outcomes))
     return AnalogueExperiment(counted, kind, kind.check(counted.probes, counted.outcomes, probe_sigma))
 
 
@@ -130,6 +138,9 @@ def solve(experiment: AnalogueExperiment, request: Request) -> Fit[AnalogueExper
 
 def analyse(experiment: AnalogueExperiment, result: Result, model: str) -> Analysis:
     """Return the analysis of the counts, with the figures and the warnings that only the values can give."""
+    from .line import line_figures
+    from .peaks.confusion import allowing_for_confusion
+
     counted = experiment.counted
     if counted.discriminator.quantity == "pulse height" and not counted.figures and model not in ("auto", "none"):
         raise InputError(f"The model {model!r} cannot be fitted: the peaks of the first counts are not resolved.")

@@ -6,7 +6,7 @@ Each qubit's errors depend on a few other qubits, and each such dependence is a 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,9 @@ from ...results.description import Description
 from ...results.result import Analysis, LazyResult, Result
 from ..protocol import Fit, ProbeSet
 from ..request import Request
-from .analysis import analyse_chip
-from .common import common_changes
-from .links import QubitFit, Shots, chip_of, correlation_scores, covariances, fit_links
-from .misfit import joint_misfits, misfit_of
+
+if TYPE_CHECKING:
+    from .links import QubitFit
 
 _CONVERGED_NATS = 0.01  # log-likelihood left to gain, over all the qubits, below which the fit has converged
 # The largest difference in a weight between two fits of the same data. Rounding on another processor moves a weight by
@@ -45,11 +44,18 @@ class ChipExperiment:
     @cached_property
     def covariances(self) -> tuple[Array, Array]:
         """The covariance of each pair of qubits' errors, in shots, and the variance of that estimate, both 2×Q×Q."""
+        from .links import covariances
+
         return covariances(self.states, self.records)
 
     @cached_property
-    def fitted(self) -> tuple[list[QubitFit], Chip, Analysis]:
+    def fitted(self) -> tuple[list["QubitFit"], Chip, Analysis]:
         """Each qubit's fit, the model, and its analysis. One search for links gives all three."""
+        from .analysis import analyse_chip
+        from .common import common_changes
+        from .links import Shots, chip_of, correlation_scores, fit_links
+        from .misfit import joint_misfits, misfit_of
+
         with one_thread():
             shots = Shots(self.states, self.records)
             fits = fit_links(shots, correlation_scores(*self.covariances))

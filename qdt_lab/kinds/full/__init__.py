@@ -11,7 +11,6 @@ from ...results.result import Analysis, Result
 from ..experiment import Experiment
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
-from .analysis import analyse_full_povm
 
 check = Experiment.of
 
@@ -32,4 +31,6 @@ def solve(experiment: Experiment, request: Request, notes: tuple[str, ...] = ())
 
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    from .analysis import analyse_full_povm
+
     return analyse_full_povm(experiment, result.povm)

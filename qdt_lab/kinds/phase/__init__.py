@@ -21,12 +21,6 @@ from ..counter import choose_smoothing
 from ..experiment import MOST_SCATTERED, Experiment
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
-from . import smooth_splitting
-from .analysis import analyse_smooth_povm
-from .gap import smooth_gap
-from .prior import maximise_evidence
-
-__all__ = ["analyse", "check", "recognises", "smooth_gap", "solve"]
 
 _QUICK_STEP = 5e9  # operations in a Newton step, above which a fit without smoothing takes over five seconds
 
@@ -39,6 +33,9 @@ def recognises(probes: ProbeSet, outcomes: object) -> bool:
 
 def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
     """Use Zhang's recursion if it is asked for, and else the smoothed fit wherever the options allow that."""
+    from . import smooth_splitting
+    from .prior import maximise_evidence
+
     probes, method, weight = experiment.probes, request.method, request.smoothing
     assert isinstance(probes, KetProbes) and probes.layout is not None
     problem = experiment.pose_full("squares")
@@ -71,5 +68,7 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
 
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    from .analysis import analyse_smooth_povm
+
     is_smoothed = result.penalty == DIAGONALS
     return analyse_smooth_povm(experiment, result) if is_smoothed else full.analyse(experiment, result, model)

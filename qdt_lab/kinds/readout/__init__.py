@@ -20,7 +20,6 @@ from ..counter import best_solution, pose
 from ..experiment import Experiment
 from ..protocol import Fit, ProbeSet, fit_of
 from ..request import Request
-from .analysis import analyse_basis_states
 
 _ROUNDING = 1e-9  # largest difference in an entry between two fits of the same outcomes, on any processors
 _GUESSED = (
@@ -61,6 +60,8 @@ def solve(experiment: Experiment, request: Request) -> Fit[Experiment]:
 
 
 def analyse(experiment: Experiment, result: Result, model: str) -> Analysis:
+    from .analysis import analyse_basis_states
+
     if experiment.diagonal_probes.basis_states is None or result.smoothing:
         analysis = counter.analyse(experiment, result, model)
     else:

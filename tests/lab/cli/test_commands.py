@@ -62,11 +62,20 @@ def test_bad_input_gives_one_line_and_status_2(arguments, cause, capsys):
     assert cause in error and error.count("\n") == 1
 
 
-def test_fit_imports_no_heavy_library():
-    code = f"import sys, qdt_lab.cli; qdt_lab.cli.main(['fit', {str(EXAMPLE)!r}]); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-    heavy = {b"torch", b"cvxpy", b"numba", b"matplotlib", b"scipy.ndimage"}
-    assert b"qdt_core" in loaded and not heavy & set(loaded)
+def test_fit_of_a_counter_imports_nothing_heavy_that_it_does_not_need(tmp_path):
+    arguments = ["fit", str(EXAMPLE), "-o", str(tmp_path / "result.npz")]
+    code = f"import sys, qdt_lab.cli; assert not qdt_lab.cli.main({arguments}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.decode().split()
+    heavy = {"torch", "cvxpy", "numba", "matplotlib", "pandas", "joblib", "jinja2", "h5py", "openpyxl"}
+    heavy |= {f"scipy.{name}" for name in ("stats", "optimize", "interpolate", "signal", "ndimage", "io")}
+    heavy |= {f"qdt_lab.{name}" for name in ("plots", "states", "unfolding.readout", "reading.new_counts")}
+    heavy |= {f"qdt_lab.kinds.{name}" for name in ("analogue.peaks", "chip.links", "phase.prior", "full.analysis")}
+    assert "qdt_lab.kinds.counter" in loaded and not heavy & set(loaded)
+
+
+def test_every_public_name_is_listed_before_it_is_imported():
+    code = "import qdt_lab; assert set(qdt_lab.__all__) <= set(dir(qdt_lab)); from qdt_lab import *; print(State)"
+    assert b"State" in subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
 
 
 def test_the_first_minute_needs_only_the_package(tmp_path, monkeypatch, capsys):
