@@ -61,8 +61,8 @@ def slope_weights(penalty: str, matrix: Matrix, sites: Array | None = None) -> A
 
 def first_differences(weights: Array) -> Matrix:
     """Return the sparse Δ, (M − 1)×M, for which ‖ΔΠ‖² = Σ ω[k] (Π[k+1] − Π[k])² with these weights ω."""
-    roots = np.sqrt(weights)
-    return sparse.diags_array([-roots, roots], offsets=[0, 1], shape=(len(roots), len(roots) + 1)).tocsr()
+    values, places = np.outer(np.sqrt(weights), [-1, 1]).ravel(), np.arange(2 * len(weights) + 1, dtype=np.int32)
+    return sparse.csr_array((values, places[1:] // 2, places[::2].copy()), shape=(len(weights), len(weights) + 1))
 
 
 def differences(penalty: str, matrix: Matrix, sites: Array | None = None) -> Matrix:
@@ -70,10 +70,10 @@ def differences(penalty: str, matrix: Matrix, sites: Array | None = None) -> Mat
 
     Between sites that are not neighbours, each term counts for all the rows that it spans.
     """
-    if sites is None:
-        return _differences(penalty, matrix, _sites(matrix, sites))
-    steps = _differences(penalty, matrix, sites)
-    return sparse.diags_array(np.minimum(1, _MOST_ROW_SUM / abs(steps).sum(axis=1))).tocsr() @ steps
+    steps = _differences(penalty, matrix, _sites(matrix, sites))
+    if sites is not None:
+        steps.data *= np.minimum(1, _MOST_ROW_SUM / abs(steps).sum(axis=1)).repeat(np.diff(steps.indptr))
+    return steps
 
 
 def _differences(penalty: str, matrix: Matrix, sites: Array) -> Matrix:

@@ -46,7 +46,10 @@ def open_rows(experiment: Experiment, rows: Array, undetermined: Array) -> tuple
     is_open, means = undetermined & among_probes(experiment, rows), _means(experiment)
     squares = experiment.diagonal_probes.matrix @ np.arange(experiment.probes.dim, dtype=float) ** 2
     reaches = _GAP_WIDTHS * np.sqrt((squares - means**2).clip(0))
-    gaps = np.array([row for row in rows[is_open] if row > 1 and (np.abs(row - means) > reaches).all()])
+    # A row lies in a gap if all the probes whose reach has begun there have also been left behind.
+    gaps = rows[is_open & (rows > 1)]
+    begun = np.searchsorted(np.sort(means - reaches), gaps, side="right")
+    gaps = gaps[begun == np.searchsorted(np.sort(means + reaches), gaps)]
     # A coherent probe of mean μ has the width ½ in √μ, so one probe for each unit of that closes a gap.
     units = np.sqrt(gaps).round()
     wanted = [round(np.median(gaps[units == unit])) for unit in np.unique(units)]

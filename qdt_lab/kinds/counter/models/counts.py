@@ -59,6 +59,13 @@ class Counts:
         table = np.add.reduceat(self.table, np.arange(min(outcomes, self.outcomes)), axis=1)
         return replace(self, table=table, confusion=None)
 
+    def deviance(self, predicted: Array) -> Array:
+        """Return the deviance of the counts for the D×N probabilities, or for each of a stack of those."""
+        ratios = predicted.reshape(*predicted.shape[:-2], -1).take(self.seen, axis=-1) / self.frequencies.take(
+            self.seen
+        )
+        return 2 * ((predicted.sum(axis=-1) - 1) @ self.shots - np.log(ratios) @ self.table.take(self.seen))
+
     def absorbed(self, means: Array, dark_counts: float, depth: int) -> Array:
         """Return the distribution of the number of absorbed photons, with the background, D × depth.
 

@@ -33,6 +33,8 @@ _STRONG_BACKGROUND = 1
 _DARK_REACH = 40  # Counts that the strongest background can add to a pulse, for which R needs further rows.
 _LEAST_EXPECTED = 1e-3  # The floor on an unseen outcome's expected counts. Below it, rounding passes for information.
 _TRIED_EFFICIENCIES = 2.0 ** -np.arange(24)  # Starts for the efficiency. Scoring converges from within a factor of two.
+_NEARBY_EFFICIENCIES = np.array([2, 4])  # Factors on another family's efficiency, which is right to within a few times.
+_MOST_AT_ONCE = 100_000  # Probes times rows of R that are predicted in one call. More would save no time.
 
 _ROUNDS = 40  # Steps of scoring at most, which is ample, since a model that fits converges in a few.
 _HALVINGS = 12  # Lengths tried for one step at most, which is ample, since a model that fits takes full steps.
@@ -64,12 +66,14 @@ class ModelFit:
         low: The lower limits of `values`.
         high: The upper limits of `values`.
         means: The fitted means of the D probes.
+        predicted: The fitted probabilities q, D×N.
         cost: The deviance at the fit, plus the priors' terms.
         depth: The most rows that the response can have, one for each number of absorbed photons.
     """
 
     values: Array
     means: Array
+    predicted: Array
 
     def __init__(
         self, family: Family, counts: Counts, near: "ModelFit | None" = None, is_thorough: bool = False
@@ -85,23 +89,48 @@ class ModelFit:
         self._absorbed = functools.lru_cache(maxsize=4)(self._absorbed_at)
         errors = [(0, -np.inf, np.inf)] * (len(counts.confusion.errors) if counts.confusion else 0)
         start, self.low, self.high = np.array([*(each[1:4] for each in self.parameters), *errors], float).T
+        starts = self._starts(start, near)
+        self.cost = np.inf
+        for number, (values, means) in enumerate(starts):
+            self._try(values, means, is_forced=not number)
+        self._fisher_scoring(0 if is_thorough else _LEAST_GAIN_SHARE)
+
+    def _starts(self, default: Array, near: "ModelFit | None") -> list[tuple[Array, Array]]:
+        """Return the values and the means that the fit may start from, given the family's `default` values."""
+        counts = self.counts
         means = np.maximum(counts.stated, counts.sigma)  # At 0, a threshold detector would give no slope to leave by.
-        starts = [(np.array([each, *start[1:]]), means) for each in _efficiencies(near)]
+        if near and near.family is self.family:
+            return [(near.values, means)]
         weakest_count = counts.frequencies[counts.stated.argmin()] @ np.arange(counts.outcomes)
         background = min(weakest_count - counts.stated.min(), self.high[1])  # Counts that its photons cannot explain.
-        if background > _STRONG_BACKGROUND:
-            starts += [(np.array([each, background, *start[2:]]), means) for each in _efficiencies(near)]
-        if near and near.family is family:
-            starts = [(near.values, means)]
-        elif near:
+        darks = [default[1], background] if background > _STRONG_BACKGROUND else [default[1]]
+        starts = [(self._at_best_efficiency(np.array([1, each, *default[2:]]), means, near), means) for each in darks]
+        if near:
             known = {each.name: value for each, value in zip(near.parameters, near.values, strict=False) if value > 0}
             own = [known.get(each.name, each.start) for each in self.parameters]
             shared = np.append(own, near.values[len(near.parameters) :]).clip(self.low, self.high)
-            starts += [(shared, near.means), (np.array([*near.values[:2], *start[2:]]), near.means)]
-        costs = [self.cost_at(*pair) for pair in starts]
-        self.values, self.means = starts[np.argmin(costs)]
-        self.cost = min(costs)
-        self._fisher_scoring(0 if is_thorough else _LEAST_GAIN_SHARE)
+            starts += [(shared, near.means), (np.array([*near.values[:2], *default[2:]]), near.means)]
+        return starts
+
+    def _at_best_efficiency(self, lossless: Array, means: Array, near: "ModelFit | None") -> Array:
+        """Return the values with the best of some efficiencies in place of their own, which is 1.
+
+        An efficiency only scales the means, so one prediction for several copies of the probes tries several at once.
+        """
+        tried = _TRIED_EFFICIENCIES if near is None else np.minimum(near.values[0] * _NEARBY_EFFICIENCIES, 1)
+        batch, deviances = max(_MOST_AT_ONCE // (len(means) * self.depth), 1), []
+        for first in range(0, len(tried), batch):
+            predicted = self.predict(lossless, np.outer(tried[first : first + batch], means).ravel())
+            deviances.append(self.counts.deviance(predicted.reshape(-1, *self.counts.table.shape)))
+        return np.append(tried[np.concatenate(deviances).argmin()], lossless[1:])
+
+    def _try(self, values: Array, means: Array, is_forced: bool = False) -> bool:
+        """Move the fit to these parameters and means if that lowers its cost, and return whether it did."""
+        predicted = self.predict(values, means)
+        cost = float(self.counts.deviance(predicted)) + self._prior(values, means)
+        if is_better := is_forced or cost < self.cost:
+            self.values, self.means, self.predicted, self.cost = values, means, predicted, cost
+        return is_better
 
     def _until_saturated(self, *shape: float) -> Array:
         """Return the response R at these parameters, without the rows that only repeat its last."""
@@ -139,10 +168,7 @@ class ModelFit:
 
     def cost_at(self, values: Array, means: Array) -> float:
         """Return the deviance at these parameters and means, plus the priors' terms."""
-        counts, predicted = self.counts, self.predict(values, means)
-        ratios = predicted.take(counts.seen) / counts.frequencies.take(counts.seen)
-        surplus = counts.shots @ (predicted.sum(axis=1) - 1)
-        return 2 * float(surplus - counts.table.take(counts.seen) @ np.log(ratios)) + self._prior(values, means)
+        return float(self.counts.deviance(self.predict(values, means))) + self._prior(values, means)
 
     def _prior(self, values: Array, means: Array) -> float:
         """Return Σ ((μ − stated) / σ)² over the uncertain means, plus Σ z² over the errors of the confusion matrix."""
@@ -156,13 +182,13 @@ class ModelFit:
         are eliminated by a Schur complement. Each of `further` is ∂q/∂θ, D×N, for one more parameter. See "Fitting a
         model" in book/models.md. An outcome that never came is taken to be expected `unseen` times more.
         """
-        counts, predicted = self.counts, self.predict(self.values, self.means)
+        counts, predicted = self.counts, self.predicted
         floors = (counts.table == 0) * unseen / counts.shots[:, None]
         roots = np.sqrt(counts.shots[:, None] / (predicted + floors))
         residuals = roots * (counts.frequencies - predicted)
         steps = np.maximum(_STEP * np.abs(self.values), _LEAST_STEP)
         steps = np.where((self.values + steps > self.high) & (self.values > steps), -steps, steps)
-        own, errors = np.split(np.arange(len(steps)), [len(self.parameters)])
+        own, errors = slice(len(self.parameters)), np.arange(len(self.parameters), len(steps))
         moved = [self.predict(self.values + step, self.means) for step in np.diag(steps)[own]]
         by_value = [(each - predicted) / step for each, step in zip(moved, steps[own], strict=True)]
         if counts.confusion:
@@ -195,10 +221,8 @@ class ModelFit:
             step, mean_step = joint_step(local, floor - self.values, self.high - self.values, self.means)
             start, before = self.values, self.cost
             for length in 2.0 ** -np.arange(_HALVINGS):
-                values = np.clip(self.values + length * step, self.low, self.high)
-                means = np.maximum(self.means + length * mean_step, 0)
-                if (cost := self.cost_at(values, means)) < before:
-                    self.values, self.means, self.cost = values, means, cost
+                values = (self.values + length * step).clip(self.low, self.high)
+                if self._try(values, np.maximum(self.means + length * mean_step, 0)):
                     break
             gain = before - self.cost
             foreseen = 2 * local.score @ step - step @ local.information @ step
@@ -216,7 +240,7 @@ class ModelFit:
     def goodness(self) -> tuple[float, float]:
         """Return Pearson's χ², with the priors' terms added, and its degrees of freedom."""
         counts = self.counts
-        statistic, terms = pearson(counts.table, self.predict(self.values, self.means), counts.shots)
+        statistic, terms = pearson(counts.table, self.predicted, counts.shots)
         return statistic + self._prior(self.values, self.means), terms - self.free_parameters
 
     def povm(self) -> Array:
@@ -294,8 +318,3 @@ def response_shape(family: Family, dim: int, outcomes: int, confusion: Confusion
     # A discriminator may read the count N as less, and so it must be told from the higher ones.
     counted = outcomes + (confusion is not None and not family.is_bounded)
     return min(family.depth(counted), dim + _DARK_REACH, MAX_ABSORBED), counted
-
-
-def _efficiencies(near: ModelFit | None) -> Array:
-    """Return the efficiencies to start from. That of another family's fit is right to within a few times."""
-    return _TRIED_EFFICIENCIES if near is None else np.minimum(near.values[0] * np.array([2, 4]), 1)

@@ -41,9 +41,10 @@ class ScoringSystem(NamedTuple):
 
 def inverse(information: Array) -> Array:
     """Return the inverse of the information, after scaling its diagonal to 1 and flooring its eigenvalues."""
-    scales = np.sqrt(np.maximum(np.diag(information), _RIDGE))
-    levels, axes = np.linalg.eigh(information / np.outer(scales, scales))
-    return (axes / np.maximum(levels, _RIDGE)) @ axes.T / np.outer(scales, scales)
+    roots = np.sqrt(np.maximum(information.diagonal(), _RIDGE))
+    scales = roots[:, None] * roots
+    levels, axes = np.linalg.eigh(information / scales)
+    return (axes / np.maximum(levels, _RIDGE)) @ axes.T / scales
 
 
 def joint_step(local: ScoringSystem, low: Array, high: Array, means: Array) -> tuple[Array, Array]:
@@ -52,6 +53,8 @@ def joint_step(local: ScoringSystem, low: Array, high: Array, means: Array) -> t
     A mean that would go negative is held at 0, and the step is found anew. Otherwise the dark counts could rise in the
     expectation that all the means will fall to make up for it.
     """
+    if not local.own_step.any() and not local.following.any():  # The means are exact.
+        return _bounded_step(local, low, high), local.own_step
     held = np.zeros(len(means), bool)
     for _ in range(_ACTIVE_SET_ROUNDS):
         step = _bounded_step(local.holding(held, -means), low, high)
@@ -70,9 +73,9 @@ def _bounded_step(local: ScoringSystem, low: Array, high: Array) -> Array:
     free = ~(((low == 0) & (local.score <= 0)) | ((high == 0) & (local.score >= 0)))
     while free.any():
         score = local.score - local.information[:, ~free] @ step[~free]
-        step[free] = inverse(local.information[np.ix_(free, free)]) @ score[free]
-        inside = np.clip(step, low, high)
-        if np.array_equal(inside, step):
+        step[free] = inverse(local.information[free][:, free]) @ score[free]
+        inside = step.clip(low, high)
+        if (inside == step).all():
             break
         first = np.argmin(np.divide(inside, step, out=np.ones(len(step)), where=inside != step))
         step[first], free[first] = inside[first], False
