@@ -98,6 +98,7 @@ class RateDependent(_NearlyPlain):
     """A detector whose efficiency rises by the factor 1 + r q, as when its clicks charge an AC-coupled amplifier."""
 
     bend = _RISE
+    darks_add_to_light = False  # The rise acts on the light alone.
 
     def clicks(self, values: Array, means: Array) -> Array:
         return self.at_rest(values, means * (1 + values[2] * self.at_rest(values, means)))

@@ -38,6 +38,13 @@ class Parameter(NamedTuple):
     high: float
     is_quadratic: bool = False
 
+    @property
+    def without_effect(self) -> float:
+        """The value nearest to a family that lacks this parameter, from which a fit can still move."""
+        if self.name == _BIN_SHARE.name:  # There are then just as many bins as the outcomes can count.
+            return self.high
+        return 0 if self.name == _CROSSTALK.name else self.start  # The others have no useful slope at 0.
+
 
 @dataclass(frozen=True)
 class Family:
@@ -194,6 +201,18 @@ FAMILIES = {
         _of_threshold("three-photon", "a click needs three photons", 3),
         _of_threshold("soft-threshold", "two photons click, and one may", 2, _ONE_PHOTON),
     )
+}
+# The simpler family that each one becomes if its last parameters have no effect.
+SIMPLER = {
+    "multiplexed-crosstalk": "multiplexed",
+    "pixels": "multiplexed",
+    "pixels-crosstalk": "pixels",
+    "unequal-crosstalk": "unequal",
+    "sipm": "counter",
+    "sipm-branching": "counter",
+    "sipm-afterpulsing": "sipm",
+    "tes": "counter",
+    "tes-broadening": "tes",
 }
 # The plain counter for tests that must not be misled by means that are too low, even by a wrong unit.
 ANY_EFFICIENCY = replace(FAMILIES["counter"], most_efficiency=1e9)

@@ -76,12 +76,18 @@ class ModelFit:
     predicted: Array
 
     def __init__(
-        self, family: Family, counts: Counts, near: "ModelFit | None" = None, is_thorough: bool = False
+        self,
+        family: Family,
+        counts: Counts,
+        near: "ModelFit | None" = None,
+        is_thorough: bool = False,
+        simpler: "ModelFit | None" = None,
     ) -> None:
         """Fit the family, starting from the parameters that it shares with `near` if no other start is better.
 
         `near` may also be a fit of the same family to some of the probes, and is then the only start. A fit that has
-        no hope of being accepted stops early, unless it `is_thorough`.
+        no hope of being accepted stops early, unless it `is_thorough`. `simpler` is a fit of the family that this one
+        extends, which gives one more start.
         """
         self.family, self.counts, self.parameters = family, counts, family.parameters(counts.outcomes)
         self.depth, self._counted = response_shape(family, counts.dim, counts.outcomes, counts.confusion)
@@ -89,7 +95,7 @@ class ModelFit:
         self._absorbed = functools.lru_cache(maxsize=4)(self._absorbed_at)
         errors = [(0, -np.inf, np.inf)] * (len(counts.confusion.errors) if counts.confusion else 0)
         start, self.low, self.high = np.array([*(each[1:4] for each in self.parameters), *errors], float).T
-        starts = self._starts(start, near)
+        starts = self._starts(start, near) + ([(self._extending(simpler), simpler.means)] if simpler else [])
         self.cost = np.inf
         for number, (values, means) in enumerate(starts):
             self._try(values, means, is_forced=not number)
@@ -111,6 +117,12 @@ class ModelFit:
             shared = np.append(own, near.values[len(near.parameters) :]).clip(self.low, self.high)
             starts += [(shared, near.means), (np.array([*near.values[:2], *default[2:]]), near.means)]
         return starts
+
+    def _extending(self, simpler: "ModelFit") -> Array:
+        """Return the values at which this family is the `simpler` fit, or nearly so."""
+        known = {each.name: value for each, value in zip(simpler.parameters, simpler.values, strict=False) if each.name}
+        own = [known.get(each.name, each.without_effect) for each in self.parameters]
+        return np.append(own, simpler.values[len(simpler.parameters) :]).clip(self.low, self.high)
 
     def _at_best_efficiency(self, lossless: Array, means: Array, near: "ModelFit | None") -> Array:
         """Return the values with the best of some efficiencies in place of their own, which is 1.
@@ -175,6 +187,17 @@ class ModelFit:
         errors = values[len(self.parameters) :]
         return float(self.counts.weights @ (means - self.counts.stated) ** 2 + errors @ errors)
 
+    @property
+    def darks_add_to_light(self) -> bool:
+        """Whether the dark counts act just as more light would, as two Poisson numbers of absorbed photons add up."""
+        return self.family.darks_are_absorbed and self.counts.light == "coherent"
+
+    def _by_light(self) -> Array:
+        """Return ∂q/∂(ημ), D×N. The efficiency η and each mean μ act only through that product."""
+        absorbed = self.values[0] * self.means
+        nudges = np.maximum(_STEP * absorbed, _LEAST_STEP)
+        return (self.predict(np.append(1, self.values[1:]), absorbed + nudges) - self.predicted) / nudges[:, None]
+
     def _linearise(self, *further: Array, unseen: float = _LEAST_EXPECTED) -> ScoringSystem:
         """Return the scoring system at the current fit, with derivatives by finite differences.
 
@@ -188,9 +211,12 @@ class ModelFit:
         residuals = roots * (counts.frequencies - predicted)
         steps = np.maximum(_STEP * np.abs(self.values), _LEAST_STEP)
         steps = np.where((self.values + steps > self.high) & (self.values > steps), -steps, steps)
-        own, errors = slice(len(self.parameters)), np.arange(len(self.parameters), len(steps))
-        moved = [self.predict(self.values + step, self.means) for step in np.diag(steps)[own]]
-        by_value = [(each - predicted) / step for each, step in zip(moved, steps[own], strict=True)]
+        errors = np.arange(len(self.parameters), len(steps))
+        by_light = self._by_light()
+        by_value = [self.means[:, None] * by_light, *([by_light] if self.darks_add_to_light else [])]
+        for place in range(len(by_value), len(self.parameters)):
+            moved = self.predict(self.values + np.diag(steps)[place], self.means)
+            by_value.append((moved - predicted) / steps[place])
         if counts.confusion:
             true_counts = self._true_counts(self.values, self.means)
             by_value += list(true_counts @ counts.confusion.errors[:, : true_counts.shape[1]])
@@ -202,8 +228,7 @@ class ModelFit:
         if not counts.sigma.any():
             unmoved = np.zeros((len(self.means), len(slopes)))
             return ScoringSystem(information, score, 0 * self.means, unmoved, unmoved)
-        nudges = np.maximum(_STEP * self.means, _LEAST_STEP)
-        by_mean = roots * (self.predict(self.values, self.means + nudges) - predicted) / nudges[:, None]
+        by_mean = roots * self.values[0] * by_light
         variances = counts.sigma**2 / (1 + counts.sigma**2 * (by_mean**2).sum(axis=1))
         coupling = np.einsum("dn,pdn->dp", by_mean, slopes)
         own_step = variances * ((by_mean * residuals).sum(axis=1) - counts.weights * (self.means - counts.stated))

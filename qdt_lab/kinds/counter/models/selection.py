@@ -19,7 +19,7 @@ from ....results.result import Analysis, Estimate, Model
 from ....results.wording import AS_ASKED
 from ...experiment import Experiment
 from .counts import Counts
-from .families import FAMILIES, Family
+from .families import FAMILIES, SIMPLER, Family
 from .flaws import allowing_for_flaws
 from .model_draws import model_posterior
 from .model_fit import MAX_ABSORBED, ModelFit
@@ -160,7 +160,7 @@ def _as_if(experiment: Experiment, shots: float) -> Experiment:
 
 
 def _fitted(families: list[Family], counts: Counts) -> list[ModelFit]:
-    """Return fits of the families, each of which may start from the best fit before it.
+    """Return fits of the families, each of which may start from the best fit before it, or from a simpler one.
 
     With many probes, a few of them first screen out the families that stand no chance, and give the rest a start.
     """
@@ -168,10 +168,11 @@ def _fitted(families: list[Family], counts: Counts) -> list[ModelFit]:
         trials = _fitted(families, counts.thinned(_SCREENING_PROBES))
         cutoff = _SCREENING_FACTOR * min(trial.cost for trial in trials) + _SCREENING_MARGIN
         return [ModelFit(trial.family, counts, near=trial) for trial in trials if trial.cost < cutoff]
-    fits: list[ModelFit] = []
+    fits: dict[str, ModelFit] = {}
     for family in families:
-        fits.append(ModelFit(family, counts, near=min(fits, key=lambda fit: fit.cost, default=None)))
-    return fits
+        best = min(fits.values(), key=lambda fit: fit.cost, default=None)
+        fits[family.name] = ModelFit(family, counts, near=best, simpler=fits.get(SIMPLER.get(family.name, "")))
+    return list(fits.values())
 
 
 def _counts(experiment: Experiment) -> Counts | str:
