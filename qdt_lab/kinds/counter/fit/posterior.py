@@ -13,7 +13,6 @@ Given that each row sums to 1, the covariance is
 and multiplying by Γ is one Newton solve. See "The posterior" in book/error_bars.md.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -54,13 +53,19 @@ class Posterior:
         self.path.set_smoothing(smoothing)
         self.path.centre(_CONCENTRATION * scale / (_SHARPENING if sharp else 1))
 
+    def start_at(self, other: "Posterior") -> None:
+        """Let `find_mode` start at the mode under another prior on the same unknowns, which saves most of its steps."""
+        new, old = self.path, other.path
+        new.x, new.s, new.multipliers = old.x, old.s, old.multipliers
+        if new.extra and old.extra:
+            new.extra.value = old.extra.value.copy()
+
     def reweighted(self, weights: Array) -> "Posterior":
         """Return the posterior at the same λ and τ, with each term of the penalty multiplied by its weight."""
         old = self.path
         differences = sparse.diags_array(np.sqrt(weights)).tocsr() @ old.problem.differences
         posterior = Posterior(replace(old.problem, differences=differences), self.windows)
-        new = posterior.path  # It starts from the present mode, and so needs only a step or two.
-        new.x, new.s, new.multipliers, new.extra = old.x, old.s, old.multipliers, copy.deepcopy(old.extra)
+        posterior.start_at(self)
         posterior.find_mode(self.smoothing, self.scale)
         return posterior
 

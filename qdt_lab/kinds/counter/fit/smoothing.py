@@ -54,14 +54,16 @@ _PRIOR_PARAMETERS = 2
 _DIGITS = 3  # Significant digits of the chosen λ, few enough for a user to type in again.
 
 
-def maximise_evidence(problem: DiagonalProblem, scale: float | None = None, roughly: bool = False) -> Posterior:
+def maximise_evidence(
+    problem: DiagonalProblem, scale: float | None = None, roughly: bool = False, near: Posterior | None = None
+) -> Posterior:
     """Return the posterior at the λ that about maximises the evidence, by iterating MacKay's rule,
 
         λ = Λ τ / (2‖ΔΠ‖²).
 
     Here Λ is the number of parameters that the data determine, and ‖ΔΠ‖² is the roughness of the M×N POVM. Unless
-    `scale` gives the noise scale τ, that is estimated along the way. For error bars, λ is only needed `roughly`. See
-    "Choosing the smoothing" in book/error_bars.md.
+    `scale` gives the noise scale τ, that is estimated along the way. For error bars, λ is only needed `roughly`. The
+    search for the mode starts from `near`, a posterior of the same problem under another penalty. See "Choosing the smoothing" in book/error_bars.md.
     """
     windows, loss = Windows.guess(problem), problem.loss
     posterior = Posterior(problem, windows if len(windows.rows) else Windows(np.ones(problem.shape, bool)))
@@ -70,6 +72,8 @@ def maximise_evidence(problem: DiagonalProblem, scale: float | None = None, roug
     ceiling = _MOST_PENALTY_PRECISION / typical
     current = _shot_noise_scale(loss) if scale is None else scale
     smoothing = current / max(problem.roughness(posterior.path.povm), _FIRST_ROUGHNESS)
+    if near:
+        posterior.start_at(near)
     most_noise, tolerance = np.inf, _ROUGH_TOLERANCE if roughly else _TOLERANCE
     for _ in range(_ROUNDS):
         posterior.find_mode(smoothing, current)
@@ -145,10 +149,10 @@ def _most_probable(problem: DiagonalProblem, penalties: Sequence[str]) -> Poster
     windows = Windows.guess(problem.penalised(0, penalties[0]))
     if not len(windows.rows) or not affordable(problem, windows):
         return None
-    best, least, scale = None, np.inf, None  # All penalties are compared at the τ found for the first.
+    best, least, scale, posterior = None, np.inf, None, None  # All penalties are compared at the τ found for the first.
     for penalty in progress(penalties, "smoothing"):
         with contextlib.suppress(np.linalg.LinAlgError):
-            posterior = maximise_evidence(problem.penalised(0, penalty), scale)
+            posterior = maximise_evidence(problem.penalised(0, penalty), scale, near=posterior)
             scale, cost = posterior.scale, posterior.negative_log_evidence()
             if cost < least:
                 best, least = posterior, cost
