@@ -1,57 +1,67 @@
-"""The whole default on counts, with smoothing, models and error bars, beside release 1.1.0.
+"""The whole default on counts, with smoothing, models and error bars, beside one solve with the settings that it chose.
 
-    git worktree add ../release-1.1.0 d92fbb1
-    python benchmarks/default_fit.py ../release-1.1.0 [NAME ...]
+    python benchmarks/default_fit.py [NAME ...]
 
-Each fit runs in a process of its own, which imports the one library or the other. Some two minutes in all.
+The name "command" times `qdt fit` on the example, beside a Python that only imports NumPy and SciPy. The contenders
+take turns, and each gives the median of its times. Some two minutes in all.
 """
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from common import Targets, show
 from readouts import sharp_readout
 
-import qdt_core as qdt
-from qdt_core import detectors
+import qdt_lab as qdt
+from qdt_book.memory import PeakMemory
+from qdt_lab import detectors
 
-DARK = 1e-4
+MOST_SOLVES = 7  # The whole default may take as long as so many solves.
+MOST_IMPORTS = 2  # The command may take so many times as long as the imports.
+REPEATS, ENOUGH_SECONDS = 9, 10  # The contenders take so many turns, or fewer if they have then taken so long.
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "lab_counts.csv"
+IMPORTS = "import numpy, scipy.linalg, scipy.sparse, scipy.special, scipy.optimize"
+FEWEST_IMPORTS = "import numpy, scipy.linalg"
 
 
-def counter(means: np.ndarray, detector: Any, shots: float, *shape: int, **light: float) -> dict[str, Any]:
+class Case(NamedTuple):
+    """Probes and their counts, with the true POVM of a simulated counter."""
+
+    probes: Any
+    counts: np.ndarray
+    truth: np.ndarray | None = None
+
+
+def counter(means: np.ndarray, detector: Any, shots: float, *shape: int, **light: float) -> Case:
     probes = qdt.probes.coherent(means)
     truth = detector(probes.dim, *shape, **light)
-    return {"means": means, "counts": qdt.simulate(probes, truth, shots=shots, seed=1), "rows": _rows(probes, truth)}
+    return Case(probes, qdt.simulate(probes, truth, shots=shots, seed=1), truth)
 
 
-def _rows(probes: Any, truth: np.ndarray) -> np.ndarray:
-    """Each with its photon number in front: all up to the brightest mean, or a thousand of them."""
-    rows = np.unique(np.geomspace(1, probes.means.max() + 1, 1000).astype(int) - 1)
-    return np.column_stack([rows, truth[rows]])
-
-
-def loop(probes: int, bins: int = 50) -> dict[str, Any]:
+def loop(probes: int, bins: int = 50) -> Case:
     return counter(np.arange(probes) ** 2.0, detectors.loop, 1e6, bins)
 
 
-def qubits(count: int) -> dict[str, Any]:
-    return {"qubits": count, "counts": qdt.simulate(qdt.probes.pauli(count), sharp_readout(count), shots=10**4)}
+def qubits(count: int) -> Case:
+    probes = qdt.probes.pauli(count)
+    return Case(probes, qdt.simulate(probes, sharp_readout(count), shots=10**4))
 
 
-PAPER, WIDE, SWEEP = (
-    np.linspace(0, qdt.probes.largest_mean(200), 2000),
-    np.geomspace(0.01, 1000, 20),
-    np.geomspace(2e-5, 2e4, 19),
-)
-PIXELS = np.geomspace(0.01, 300, 30)
-SLOWEST = 1.2  # The sharper error bars may make the whole default take so many times as long.
-CASES: dict[str, Any] = {
+DARK = 1e-4
+PAPER, WIDE = np.linspace(0, qdt.probes.largest_mean(200), 2000), np.geomspace(0.01, 1000, 20)
+PIXELS, SWEEP = np.geomspace(0.01, 300, 30), np.geomspace(2e-5, 2e4, 19)
+CASES: dict[str, Callable[[], Case]] = {
+    "example": lambda: Case(*qdt.read(EXAMPLE)),
     "paper": lambda: counter(PAPER, detectors.photon_counter, 1e4, 25, efficiency=0.85),
     "click": lambda: counter(WIDE, detectors.click, 1e5, efficiency=0.01, dark_counts=DARK),
     "pixels": lambda: counter(PIXELS, detectors.multiplexed, 1e5, 16, efficiency=0.1, dark_counts=DARK),
@@ -66,22 +76,68 @@ CASES: dict[str, Any] = {
 }
 
 
-def timed(name: str, library: Path, data: Path) -> dict[str, Any]:
-    command = [sys.executable, str(Path(__file__).with_name("default_fit_child.py")), str(data)]
-    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(library)}, capture_output=True, check=True)
-    show(name, row := json.loads(done.stdout))
-    return dict(row)
+def median_seconds(*contenders: Callable[[], object]) -> np.ndarray:
+    """Return the median time of each. They take turns, so that a busy spell of the machine slows all alike."""
+    turns: list[list[float]] = []
+    while len(turns) < REPEATS and np.sum(turns) < ENOUGH_SECONDS:
+        turns.append([])
+        for contender in contenders:
+            began = time.perf_counter()
+            contender()
+            turns[-1].append(time.perf_counter() - began)
+    return np.median(turns, axis=0)
+
+
+def whole_default(name: str, targets: Targets) -> None:
+    probes, counts, truth = CASES[name]()
+
+    def default() -> qdt.Result:
+        return qdt.analyse(probes, counts, qdt.reconstruct(probes, counts))
+
+    with PeakMemory() as memory:  # This first fit is not timed, so that no import is.
+        result = default()
+    row: dict[str, Any] = {"peak_mb": memory.rise / 1e6, "converged": result.converged}
+    if truth is not None:
+        row["error"] = np.abs(result.povm - truth)[: int(probes.means.max()) + 1].max()
+    if result.means is None:  # A readout has no settings to choose.
+        show(name, row | {"seconds": median_seconds(default)[0]})
+    else:
+        chosen: dict[str, Any] = {"loss": result.loss, "smoothing": result.smoothing, "penalty": result.penalty}
+        whole, solve = median_seconds(default, partial(qdt.reconstruct, probes, counts, **chosen))
+        show(name, row | {"seconds": whole})
+        show("  one solve", {"seconds": solve})
+        targets.at_most("time over that of one solve", round(whole / solve, 1), MOST_SOLVES)
+    targets.at_least(
+        "converged, with figures", bool(result.converged and result.analysis and result.analysis.figures), 1
+    )
+
+
+def command(targets: Targets) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        # A first run compiles every module to bytecode, as an installation by pip does.
+        environment = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, env=environment, capture_output=True, check=True)
+        fit = ["-m", "qdt_lab", "fit", str(EXAMPLE)]
+        calls = fit, [*fit, "-o", str(Path(folder) / "result.npz")], ["-c", IMPORTS], ["-c", FEWEST_IMPORTS]
+        contenders = [partial(run, [sys.executable, *arguments]) for arguments in calls]
+        for contender in contenders:
+            contender()
+        plain, saving, imports, fewest = median_seconds(*contenders)
+    show("importing NumPy and SciPy", {"seconds": imports})
+    for name, seconds in ("qdt fit", plain), ("qdt fit -o", saving):
+        show(name, {"seconds": seconds})
+        targets.at_most("time over that of the imports", round(seconds / imports, 2), MOST_IMPORTS)
+        print(f"         time over that of {FEWEST_IMPORTS!r} alone: {seconds / fewest:.2f}")
 
 
 def main() -> None:
-    targets, release = Targets(), Path(sys.argv[1]).resolve()
-    for name in sys.argv[2:] or CASES:
-        with tempfile.TemporaryDirectory() as folder:
-            np.savez(data := Path(folder) / "data.npz", **CASES[name]())
-            ours = timed(name, Path(qdt.__file__).parents[1], data)
-            theirs = timed("  release 1.1.0", release, data)
-        targets.at_least("converged, with figures", ours["converged"] and ours["figures"], 1)
-        targets.at_most("time over that of 1.1.0", ours["seconds"] / theirs["seconds"], SLOWEST)
+    warnings.simplefilter("ignore", qdt.TomographyWarning)
+    targets = Targets()
+    for name in sys.argv[1:] or ["command", *CASES]:
+        if name == "command":
+            command(targets)
+        else:
+            whole_default(name, targets)
     targets.finish()
 
 

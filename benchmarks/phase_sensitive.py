@@ -1,8 +1,11 @@
 """Displaced counters on rings of 40 phases, at 1e5 shots a probe: beside release 1.0.0 and Zhang's recursion.
 
-python benchmarks/phase_sensitive.py PATH_OF_RELEASE_1.0.0     (see default_fit.py; some five minutes)
+python benchmarks/phase_sensitive.py PATH_OF_RELEASE_1.0.0     (a checkout, as by `git worktree add`; some five minutes)
 """
 
+import json
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -12,7 +15,6 @@ from typing import Any
 
 import numpy as np
 from common import Targets, show
-from default_fit import timed
 
 import qdt_lab as qdt
 from qdt_book.memory import PeakMemory
@@ -45,6 +47,13 @@ def fitted(name: str, probes: Any, truth: np.ndarray, analyse: bool = True, **op
             f"warnings {[text[:24] for text in analysis.warnings]}"
         )
     return row
+
+
+def timed(name: str, library: Path, data: Path) -> dict[str, Any]:
+    command = [sys.executable, str(Path(__file__).with_name("phase_sensitive_child.py")), str(data)]
+    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(library)}, capture_output=True, check=True)
+    show(name, row := json.loads(done.stdout))
+    return dict(row)
 
 
 def beside_the_release(targets: Targets, release: Path) -> None:

@@ -1,4 +1,4 @@
-"""Time the default on one .npz of probes and counts. It uses only the interface of release 1.0.0."""
+"""Time the default on one .npz of kets and counts. It uses only the interface of release 1.0.0."""
 
 import json
 import sys
@@ -22,9 +22,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     data, few = np.load(sys.argv[1]), qdt.probes.coherent(np.arange(9))
     default(few, qdt.simulate(few, qdt.detectors.multiplexed(few.dim, 3), shots=1000))  # so that no import is timed
-    makers: dict[str, Any] = {"qubits": lambda count: qdt.probes.pauli(int(count))}
-    makers |= {"means": qdt.probes.coherent, "kets": qdt.probes.kets}
-    probes = next(make(data[name]) for name, make in makers.items() if name in data)
+    probes = qdt.probes.kets(data["kets"])
     times: list[float] = []
     while len(times) < REPEATS and sum(times) < ENOUGH_SECONDS:
         result = None
@@ -34,10 +32,7 @@ def main() -> None:
     assert result and result.analysis
     row = {"seconds": np.median(times), "peak_mb": memory.rise / 1e6, "figures": bool(result.analysis.figures)}
     row |= {"objective": result.objective, "gap": result.gap, "converged": result.converged}
-    if "rows" in data:
-        row["error"] = np.abs(result.povm[data["rows"][:, 0].astype(int)] - data["rows"][:, 1:]).max()
-    if "truth" in data:
-        row["fidelity"] = qdt.metrics.fidelity(result.povm, data["truth"])
+    row["fidelity"] = qdt.metrics.fidelity(result.povm, data["truth"])
     print(json.dumps(row))
 
 
