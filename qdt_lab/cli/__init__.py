@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import signal
 import sys
@@ -14,14 +15,15 @@ from qdt_core.support.atomic import writing
 from qdt_core.support.checks import InputError, TomographyWarning
 from qdt_core.support.interrupts import INTERRUPTED
 
-from .arguments import parser
-from .commands import COMMANDS
-
 __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 0 for a result, 2 for bad input, 130 when interrupted."""
+    if arguments is None:  # The process is ours alone, and NumPy and SciPy last as long as it does.
+        gc.freeze()  # So their many objects need not be searched for garbage, in later imports and at the exit.
+    from .arguments import parser
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     options = parser().parse_args(arguments)
@@ -53,6 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> None:
     """Run a verb, and print its output at the end, so that an error in printing is told from one in any file."""
+    from .commands import COMMANDS
+
     printed = io.StringIO()
     try:
         with contextlib.redirect_stdout(printed):

@@ -63,7 +63,8 @@ def maximise_evidence(
 
     Here Λ is the number of parameters that the data determine, and ‖ΔΠ‖² is the roughness of the M×N POVM. Unless
     `scale` gives the noise scale τ, that is estimated along the way. For error bars, λ is only needed `roughly`. The
-    search for the mode starts from `near`, a posterior of the same problem under another penalty. See "Choosing the smoothing" in book/error_bars.md.
+    search for the mode starts from `near`, a posterior of the same problem under another penalty. See
+    "Choosing the smoothing" in book/error_bars.md.
     """
     windows, loss = Windows.guess(problem), problem.loss
     posterior = Posterior(problem, windows if len(windows.rows) else Windows(np.ones(problem.shape, bool)))
