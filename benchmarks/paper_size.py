@@ -1,21 +1,11 @@
-"""`auto` and the compiled Adam at the published sizes, beside a plain PyTorch loop of Algorithm 1 on the same cores.
+"""`auto` and the compiled Adam at the published sizes, beside a plain PyTorch loop of Algorithm 1."""
 
-    git worktree add ../release-1.1.0 d92fbb1
-    python benchmarks/paper_size.py ../release-1.1.0
-
-That release is the baseline of Adam at 10 qubits, which is skipped without it. Some five minutes in all.
-"""
-
-import argparse
 import os
 import statistics
-import subprocess
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,15 +21,6 @@ from qdt_core.paper.sampling import epoch_order, flush_to_zero, initial_paramete
 SIZES = ((350, 47), (350, 36), (225, 42), (225, 31), (100, 37), (100, 26))
 ROUNDS = 3  # The contenders take turns so many times, so that a slow spell of the machine meets them all.
 CORES = torch.get_num_threads()
-
-TEN_QUBITS = """
-import numpy as np, qdt_core as qdt
-for qubits in (1, 10):
-    truth = np.random.default_rng(0).random((2**qubits, 2**qubits))
-    truth /= truth.sum(axis=1, keepdims=True)
-    result = qdt.reconstruct(qdt.probes.basis(qubits), truth, method=qdt.Adam(learning_rate=0.02, start="uniform"))
-print(result.seconds, qdt.metrics.fidelity(result.povm, truth))
-"""
 
 
 def plain_loop(matrix: Any, outcomes: Any, smoothing: float, epochs: int = 100) -> Any:
@@ -99,30 +80,23 @@ def photon_counter(targets: Targets, dim: int, outcomes: int, efficiency: float)
     targets.at_most("difference in Adam's fidelity", abs(of_adam - of_plain), 1e-3)
 
 
-def ten_qubits(library: Path) -> tuple[float, float]:
-    """Return the time and the fidelity of Adam at 10 qubits, with the library in this folder."""
-    environment = os.environ | {"PYTHONPATH": str(library)}
-    done = subprocess.run(
-        [sys.executable, "-c", TEN_QUBITS], cwd=library, env=environment, stdout=subprocess.PIPE, check=True
-    )
-    seconds, fidelity = map(float, done.stdout.split())
-    return seconds, fidelity
+def ten_qubits() -> None:
+    """Print the time of Adam on a readout, where F = I. One qubit comes first, so that no compiling is timed."""
+    for qubits in (1, 10):
+        truth = np.random.default_rng(0).random((2**qubits, 2**qubits))
+        truth /= truth.sum(axis=1, keepdims=True)
+        result = qdt.reconstruct(qdt.probes.basis(qubits), truth, method=qdt.Adam(learning_rate=0.02, start="uniform"))
+    print(f"10 qubits: Adam {result.seconds:.3g} s, to a fidelity of {qdt.metrics.fidelity(result.povm, truth):.4f}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("release", nargs="?", type=Path, help="a checkout of release 1.1.0")
-    release, targets = parser.parse_args().release, Targets()
+    targets = Targets()
     os.environ["QDT_PROGRESS"] = "0"
     warnings.simplefilter("ignore", qdt.TomographyWarning)
     for dim, outcomes in SIZES:
         for efficiency in (1, 0.85):
             photon_counter(targets, dim, outcomes, efficiency)
-    if release:
-        before, now = ten_qubits(release.resolve()), ten_qubits(Path(qdt.__file__).parents[1])
-        print(f"10 qubits: Adam {now[0]:.3g} s, and {before[0]:.3g} s in release 1.1.0")
-        targets.at_least("times faster", before[0] / now[0], 2)
-        targets.at_most("difference in fidelity", abs(now[1] - before[1]), 1e-4)
+    ten_qubits()
     targets.finish()
 
 

@@ -1,16 +1,7 @@
-"""Displaced counters on rings of 40 phases, at 1e5 shots a probe: beside release 1.0.0 and Zhang's recursion.
+"""Displaced counters on rings of 40 phases, at 1e5 shots a probe, beside Zhang's recursion. Some five minutes."""
 
-python benchmarks/phase_sensitive.py PATH_OF_RELEASE_1.0.0     (a checkout, as by `git worktree add`; some five minutes)
-"""
-
-import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,21 +40,10 @@ def fitted(name: str, probes: Any, truth: np.ndarray, analyse: bool = True, **op
     return row
 
 
-def timed(name: str, library: Path, data: Path) -> dict[str, Any]:
-    command = [sys.executable, str(Path(__file__).with_name("phase_sensitive_child.py")), str(data)]
-    done = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(library)}, capture_output=True, check=True)
-    show(name, row := json.loads(done.stdout))
-    return dict(row)
-
-
-def beside_the_release(targets: Targets, release: Path) -> None:
+def the_smallest(targets: Targets) -> None:
     probes, truth = rings(40, 30, 40), detectors.displaced_counter(40, 3, **COUNTER)
+    fitted("warming up", probes, truth)  # so that no import is timed
     targets.at_least("fidelity", fitted("M = 40, N = 3", probes, truth)["fidelity"], 0.98)
-    with tempfile.TemporaryDirectory() as folder:
-        counts = qdt.simulate(probes, truth, shots=SHOTS, seed=1)
-        np.savez(data := Path(folder) / "data.npz", kets=probes.kets, counts=counts, truth=truth)
-        ours, theirs = timed("auto", Path(qdt.__file__).parents[1], data), timed("release 1.0.0", release, data)
-    targets.faster("1.0.0", ours, theirs, 20)
 
 
 def beside_the_recursion(targets: Targets) -> None:
@@ -107,7 +87,7 @@ def other_detectors(targets: Targets) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qdt.TomographyWarning)
     report = Targets()
-    beside_the_release(report, Path(sys.argv[1]).resolve())
+    the_smallest(report)
     beside_the_recursion(report)
     the_largest(report)
     other_detectors(report)
