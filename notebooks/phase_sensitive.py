@@ -110,7 +110,8 @@ run = chapter.parameters
 # \end{aligned}
 # ```
 #
-# The sum $v$ then takes the place of $G$ in $U$ and $V$. Its terms are normalised so that the large gradients of the
+# The sum $v$ then takes the place of $G$ in $U$ and $V$. As $W$ moves, the older terms stop being tangent, but the
+# Cayley step ignores that part of them. The terms are normalised so that the large gradients of the
 # first steps do not outweigh the later ones. With $\beta = 0.98$, it remembers about 50 steps. The paper has no
 # momentum, and neither has `qdt.Stiefel` unless you ask for it, as in `qdt.Stiefel(momentum=0.98)`.
 #

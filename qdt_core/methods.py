@@ -182,10 +182,10 @@ class Stiefel:
 
     Args:
         rank: The number of rows of each W_n, as one number or one for each outcome. The default is M.
-        learning_rate: The size of the steps in the first epoch.
+        learning_rate: The length of the steps in the first epoch, however steep the loss is. Few epochs need more.
         decay: The factor on the learning rate after each epoch. By default, the rate ends at a hundredth of its start.
-        momentum: The share of the last direction that is added to each gradient. With 0, the step is the paper's. With
-            0.98, a large POVM needs far fewer steps.
+        momentum: The decay rate, from 0 to below 1, of a running sum of normalised gradients that the steps follow.
+            With 0, the step is the paper's. For 1000 epochs on a large POVM, 0.98 is good, and for fewer, 0.9.
         epochs: The number of passes through all the probes.
         batch_size: The number of probes in each step. The default is all of them.
         seed: The seed of the start and of the order of the probes.

@@ -13,8 +13,8 @@ detectors and the metrics. It solves a problem as it is posed. `qdt_lab` adds al
 error bars or touches files, and offers the core's names too. So `import qdt_lab as qdt` gives everything.
 
 Every name in docs/api.md keeps working in later releases, and all other names are internal. `qdt.__version__` is the
-release. Data are positional arguments, and it is best to give everything after them by keyword. Bad input raises `qdt.InputError`, and
-doubts are raised as `qdt.TomographyWarning`.
+release. Data are positional arguments, and it is best to give everything after them by keyword. Bad input raises
+`qdt.InputError`, and doubts are raised as `qdt.TomographyWarning`.
 
 Throughout, there are D probes, N outcomes, and M basis states: the photon numbers 0 to M − 1, or the bit strings of
 some qubits. A diagonal POVM is an M×N matrix Π, whose row k holds the probabilities of the outcomes for the state k.

@@ -77,15 +77,15 @@ def solve(problem: FullProblem, method: Stiefel) -> SolverOutput:
     point = torch.tensor(np.linalg.qr(real + 1j * imaginary)[0], device=device)
     objective, velocity = Objective(problem, ranks, device), torch.zeros_like(point)
     decay = _FINAL_RATE ** (1 / method.epochs) if method.decay is None else method.decay
-    history = np.zeros(method.epochs)
+    history, momentum = np.zeros(method.epochs), float(method.momentum)
     for epoch in progress(range(method.epochs), "Stiefel"):
         order = torch.from_numpy(epoch_order(method.seed, epoch, count))
         for batch in order.split(method.batch_size or count):
             value, gradient = objective.evaluate(point, batch)
             history[epoch] += value
-            velocity = method.momentum * velocity + _unit(_tangent(point, gradient)) if method.momentum else gradient
+            velocity = momentum * velocity + _unit(_tangent(point, gradient)) if momentum else gradient
             point = cayley_step(point, velocity, method.learning_rate * decay**epoch)
-        if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # A Newton step towards W†W = I keeps rounding from adding up.
+        if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # W(3I − W†W)/2 squares the small error in W†W = I.
             point = 1.5 * point - 0.5 * point @ (point.mH @ point)
     factors = np.split(point.cpu().numpy(), np.cumsum(ranks)[:-1])
     povm = hermitian_part(np.array([dagger(factor) @ factor for factor in factors]))

@@ -35,7 +35,7 @@ class Objective:
         return value, gradient
 
     def _from_amplitudes(self, point: torch.Tensor, rows: torch.Tensor) -> tuple[float, torch.Tensor]:
-        """Each probe is ρ = Σ |ψ⟩⟨ψ| over its kets, so Tr[ρ E_n] = Σ ‖W_n ψ‖², and the elements are never formed."""
+        """Each probe is a sum ρ = Σ |ψ⟩⟨ψ| of unnormalised kets, so Tr[ρ E_n] = Σ ‖W_n ψ‖² needs no elements."""
         kets = self.kets[rows]
         amplitudes = kets @ point.T
         weights = (amplitudes.real.square() + amplitudes.imag.square()).sum(dim=1)

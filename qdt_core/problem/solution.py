@@ -64,8 +64,8 @@ class Solution:
 
 def unconverged(solution: Solution) -> str:
     """Return the warning for a solution whose gap is above its tolerance."""
+    advice = "More smoothing or more iterations" if solution.method == "auto" else 'More steps, or method="auto",'
     return (
         f"The fit ({solution.solver}) did not converge: the POVM is physical, but its objective "
-        f"{solution.objective:.6g} may be up to {solution.gap:.2g} above the optimum. "
-        'With method="auto", more smoothing or more iterations may help.'
+        f"{solution.objective:.6g} may be up to {solution.gap:.2g} above the optimum. {advice} may help."
     )

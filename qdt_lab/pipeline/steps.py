@@ -12,6 +12,7 @@ from qdt_core.problem.solution import unconverged
 from qdt_core.support.checks import Array, InputError, check_choice, warn
 
 from ..inference.common_scale import with_common_error
+from ..inference.goodness import SCATTER
 from ..kinds.analogue.gaussian import with_scale_sigma
 from ..kinds.protocol import E, Fit, Kind, ProbeSet, described
 from ..kinds.request import Request
@@ -56,7 +57,19 @@ def analysis_of(kind: Kind[E], experiment: E, result: Result, model: str, scale_
     if model not in ("auto", "none") and analysis.kind != "photons":
         raise InputError(f"The model {model!r} cannot be fitted: this is no photon counter.")
     analysis = with_scale_sigma(with_common_error(analysis, result, scale_sigma))
-    return analysis if result.converged else replace(analysis, warnings=(unconverged(result), *analysis.warnings))
+    warnings = [_with_the_fits_own_cause(text, result) for text in analysis.warnings]
+    return replace(analysis, warnings=(*([] if result.converged else [unconverged(result)]), *warnings))
+
+
+def _with_the_fits_own_cause(warning: str, result: Result) -> str:
+    """Return a warning of scatter with a further cause, unless the POVM is the most likely one, as χ² assumes."""
+    if not warning.startswith(SCATTER):
+        return warning
+    if not result.converged:
+        return f"{warning} But this fit has not converged, which may be the whole cause."
+    if result.loss == "squares":
+        return f'{warning} But the squares neglect rare outcomes, which may be the whole cause: try loss="likelihood".'
+    return warning
 
 
 def sigma_in_order(sigma: Any, means: Array, source: Any = None) -> Any:

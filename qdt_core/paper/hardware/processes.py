@@ -38,7 +38,7 @@ def process_group(wanted: bool, where: torch.device, timeout: float) -> Iterator
         backend = "nccl" if where.type == "cuda" else "gloo"
         limit = datetime.timedelta(seconds=timeout)
         store, rank, size = _meeting_place(limit)
-        # The store still holds the addresses of earlier groups, where a process would hang, so each has its own keys.
+        # Under the keys of an earlier group, a process would find a dead address and hang. A new prefix avoids those.
         own_keys = distributed.PrefixStore(f"qdt/{next(_GROUP_NUMBERS)}", store)
         distributed.init_process_group(backend, timeout=limit, store=own_keys, rank=rank, world_size=size)
     try:

@@ -54,3 +54,16 @@ def test_a_solution_must_be_analysed_before_it_is_written(write, tmp_path):
 def test_a_plot_that_needs_more_than_a_solution_refuses_one(plot):
     with pytest.raises(qdt.InputError):
         getattr(qdt.plots, plot)(qdt.solve(qdt.probes.basis(1), [[990, 10], [40, 960]]))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"loss": "squares"}, 'try loss="likelihood"'), ({"method": qdt.Stiefel(epochs=20)}, "has not converged, which")],
+)
+def test_scatter_that_comes_from_the_fit_is_not_blamed_on_the_probes_alone(settings, cause):
+    probes = qdt.probes.pauli(2, states=6)
+    truth = 0.9996 * qdt.detectors.rotated_pauli("ZZ", angle=0.05) + 0.0001 * np.eye(4)
+    counts = qdt.simulate(probes, truth, shots=10**5)
+    assert not qdt.analyse(probes, counts, qdt.solve(probes, counts, loss="likelihood")).analysis.warnings
+    warnings = qdt.analyse(probes, counts, qdt.solve(probes, counts, **settings)).analysis.warnings
+    assert "scatter more" in warnings[-1] and cause in warnings[-1]
