@@ -31,6 +31,7 @@ class DiagonalProblem:
         loss: The comparison of the probabilities FΠ with the data.
         differences, smoothing, penalty: The sparse matrix Δ, its weight λ, and the penalty's name.
         sites: The photon numbers that the rows stand for, if Π holds a spline's coefficients.
+        rank: An estimate of the numerical rank of F. It is given only on knots, whose Δ takes first differences.
     """
 
     matrix: Matrix
@@ -39,6 +40,7 @@ class DiagonalProblem:
     smoothing: float = 0
     penalty: str = "first"
     sites: Array | None = None
+    rank: float | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

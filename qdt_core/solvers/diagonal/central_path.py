@@ -19,9 +19,7 @@ from ...problem.problems import DiagonalProblem, linear_gap
 from ...support.checks import Array
 from ...support.floats import LEAST_PROBABILITY, NEGLIGIBLE, TINY
 from ..extra_variable import ExtraVariable
-from .costs import cheaper_system
-from .newton_banded import BandedNewton
-from .newton_dense import DenseNewton
+from .costs import cheapest_system
 from .windows import Windows
 
 _UNIFORM_SHARE = 0.05  # The uniform POVM's share of the default start, which puts that well inside the boundary.
@@ -55,7 +53,7 @@ class CentralPath:
         gram, back_projection: The problem's FᵀF, or None, and its FᵀP.
         stiffness: The penalty's Hessian 2ΔᵀΔ, M×M, without its weight λ.
         extra: The extra variable of the likelihood, or None for squares.
-        system: The Newton system, dense or banded, whichever is cheaper.
+        system: The Newton system, in its cheapest form.
         weights: The loss's curvature at the last factorisation, D×N or one number for all.
         diagonal: The barrier's flat curvature at the last factorisation.
     """
@@ -63,8 +61,7 @@ class CentralPath:
     def __init__(self, problem: DiagonalProblem, windows: Windows, start: Array | None = None) -> None:
         """Begin near the M×N POVM `start`, or by default near FᵀP with its rows normalised."""
         self.problem, self.windows = problem, windows
-        edges = cheaper_system(problem, windows)[1]
-        self.system = DenseNewton(problem, windows) if edges is None else BandedNewton(problem, windows, edges)
+        self.system = cheapest_system(problem, windows)[1](problem, windows)
         self.stiffness = (2 * problem.differences.T @ problem.differences).tocsr()
         self.back_projection, self.gram, loss = problem.back_projection, problem.gram, problem.loss
         self.predicted = np.empty(0)

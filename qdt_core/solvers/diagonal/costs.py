@@ -1,14 +1,20 @@
 """Estimates of the cost of one interior-point step, in floating-point operations.
 
 An outcome's window is the run of rows in which its entries are unknown. The step's Newton system is stored either with
-one dense matrix for each window, or banded, with the rows cut into short blocks.
+one dense matrix for each window, or banded, with the rows cut into short blocks, or in the low rank of the probes.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...problem.problems import DiagonalProblem
 from ...support.checks import Array
-from .newton_banded import block_edges
+from .newton import NewtonSystem
+from .newton_banded import BandedNewton, block_edges
+from .newton_dense import DenseNewton
+from .newton_low_rank import LowRankNewton
 from .windows import Windows
 
 LARGEST_STEP = 4e10  # Operations in the costliest step allowed. It takes a few seconds, and twenty about a minute.
@@ -16,21 +22,29 @@ _CHEAP_STEP = 5e7  # Operations in a step of milliseconds, for which seeking a b
 _COST_PER_SIZE_CUBED = 8  # Operations for one outcome in a banded block, over the cube of its rows: the arithmetic.
 _COST_PER_SIZE_SQUARED = 400  # Further ones, over the square of its rows, since small blocks are slow for their size.
 _COST_PER_BLOCK = 1e6  # Operations that take as long as one banded block's calls into NumPy.
+_LOW_RANK_SPEED = 3  # The speed of the low-rank system's few large products, over that of the others' small ones.
+_COST_PER_COLUMN_ENTRY = 200  # Operations that take as long as that system's tridiagonal solves, for each entry of W.
 
 
-def cheaper_system(problem: DiagonalProblem, windows: Windows) -> tuple[float, Array | None]:
-    """Return the cost of the cheaper Newton system, with its block edges if it is banded, or else None."""
+def cheapest_system(problem: DiagonalProblem, windows: Windows) -> tuple[float, Callable[..., NewtonSystem]]:
+    """Return the cost of the cheapest Newton system, and the function that makes it from the problem and windows."""
     dense = dense_cost(windows)
     if dense < _CHEAP_STEP or problem.sites is not None:  # Splines are few, and the dense system is more exact.
-        return dense, None
+        return dense, DenseNewton
     edges = block_edges(problem.matrix)
-    banded = _banded_cost(edges, windows)
-    return (banded, edges) if banded < dense else (dense, None)
+    systems: list[tuple[float, Callable[..., NewtonSystem]]] = [(dense, DenseNewton)]
+    systems.append((_banded_cost(edges, windows), partial(BandedNewton, edges=edges)))
+    if problem.rank:
+        ranks = np.minimum(problem.rank, np.count_nonzero(problem.loss.frequencies, axis=0))
+        rows = windows.span.stop - windows.span.start
+        products = rows**3 / 3 + ranks @ (rows**2 + 6 * ranks * windows.sizes)
+        systems.append((products / _LOW_RANK_SPEED + _COST_PER_COLUMN_ENTRY * ranks @ windows.sizes, LowRankNewton))
+    return min(systems, key=lambda system: system[0])
 
 
 def step_cost(problem: DiagonalProblem, windows: Windows | None = None) -> float:
     """Return the operations in one Newton step, within the given windows or else within guessed ones."""
-    return cheaper_system(problem, windows or Windows.guess(problem))[0]
+    return cheapest_system(problem, windows or Windows.guess(problem))[0]
 
 
 def affordable(problem: DiagonalProblem, windows: Windows) -> bool:

@@ -7,6 +7,7 @@ See "A million photons" and "The certificate on knots" in book/solvers.md.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +16,11 @@ from ...problem.problems import DiagonalProblem, SolverOutput
 from ...support.checks import Array
 from ...support.runtime import one_thread
 from .costs import LARGEST_STEP, step_cost
-from .interior_point import MAX_ITERATIONS
 from .knot_certificate import full_gap
 
-_LEAST_BUDGET = 1e9  # Operations that a Newton step may always take, since they last only a tenth of a second.
-_BUDGET_PER_ENTRY = 5.0  # Operations that a step may take for each entry of Π. That costs no more than writing Π.
-_STALLED_GAP_RATIO = 0.9  # The gap over the last round's, above which it has a cause that knots cannot mend.
-_GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved, at twice the cost.
+_MOST_ENTRIES = 1e6  # The most entries of Π for which all rows are considered, as finding their cost takes M×N memory.
+_GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved.
+_COST_PER_ROUND = 3  # The rough factor by which the cost of a step grows with that.
 _LEFT_UNREFINED = 1 / 4  # The share of the goal that unrefined intervals may hold. The rest is for the refined ones.
 
 ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
@@ -30,26 +29,29 @@ ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
 def solve(
     problem: DiagonalProblem, basis: KnotBasis, solver: ExactSolver, tolerance: float, max_iterations: int | None
 ) -> SolverOutput:
-    """Solve and refine in turn until the gap is small, while the work stays in proportion to M×N.
+    """Solve and refine in turn, until the gap is small or a step would cost too much.
 
-    A given `max_iterations` replaces that budget.
+    All rows become knots once that is cheaper than the rounds that the gap still calls for.
     """
-    budget = max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * problem.shape[0] * problem.shape[1])
-    history, last_gap = np.empty(0), np.inf
+    (dim, outcomes), history = problem.shape, np.empty(0)
     while True:
         small = solver(basis.restrict(problem), tolerance, max_iterations and max_iterations - len(history))
         history = np.append(history, small.history)
+        if len(basis.knots) == dim:
+            return replace(small, iterations=len(history), history=history)
         with one_thread():
             gap, shares = full_gap(problem, basis, small)
         goal = problem.loss.tolerance(small.objective, tolerance)
-        stalled = gap > _STALLED_GAP_RATIO * last_gap
-        if gap <= goal or stalled or len(history) >= (max_iterations or MAX_ITERATIONS):
+        if gap <= goal or len(history) >= (max_iterations or np.inf):
             break
-        finer, last_gap = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal)), gap
-        next_cost = step_cost(finer.restrict(problem))
-        rounds_left = np.ceil(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
-        too_costly = next_cost > LARGEST_STEP if max_iterations else next_cost * 2 ** (rounds_left - 1) > budget
-        if too_costly:
+        finer = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal))
+        cost = step_cost(finer.restrict(problem)) if len(finer.knots) > len(basis.knots) else np.inf
+        if dim * outcomes < _MOST_ENTRIES:
+            rounds = np.ceil(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
+            every_row = KnotBasis(problem.matrix, np.arange(dim))
+            if (whole := step_cost(every_row.restrict(problem))) < min(cost * _COST_PER_ROUND**rounds, LARGEST_STEP):
+                finer, cost = every_row, whole
+        if cost > LARGEST_STEP:
             break
         basis = finer
     name = f"{small.solver} on {len(basis.knots)} knots"

@@ -24,8 +24,6 @@ from .windows import Windows
 _FEW_ROWS = 400  # The largest M that never gets knots. They would be over a quarter of the rows, and save too little.
 _FEW_ENTRIES = 2e5  # Entries of Π below which, given a quick step, all rows take under a second and need no knots.
 _QUICK_STEP = 3e8  # Operations in a Newton step below which, given few entries, all rows take under a second.
-_RETRY_ENTRIES = 1e6  # The most entries of Π for a retry on all rows after the knots fail, so that it takes seconds.
-_RETRY_STEP = 3e9  # The most operations in a Newton step of that retry, for the same reason.
 
 
 def solve(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> SolverOutput:
@@ -48,10 +46,6 @@ def attempts(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> Iterat
     if knots:
         exact = interior_point.solve if can_afford_newton else projected_gradient.solve
         yield partial(on_knots.solve, problem, knots, exact, tolerance, limit)
-        if not limit and problem.shape[0] * problem.shape[1] < _RETRY_ENTRIES:
-            windows = Windows.guess(problem)
-            if step_cost(problem, windows) < _RETRY_STEP:
-                yield partial(interior_point.solve, problem, tolerance, None, windows)
     elif can_afford_newton:
         yield partial(interior_point.solve, problem, tolerance, limit, windows)
     else:
