@@ -20,13 +20,14 @@ from scipy import linalg
 
 from ...problem.knots import KnotBasis
 from ...problem.losses import Likelihood
+from ...problem.moments import Moments
 from ...problem.penalties import slope_weights
 from ...problem.problems import DiagonalProblem, SolverOutput
 from ...support.checks import Array
 from ...support.floats import TINY
 
 _LARGEST_LIFT_SHARE = 0.99  # The share of the way to w by which `_lift` may raise a slope. Beyond w no tangent exists.
-_NEARBY_INTERVALS = 2  # Intervals between knots that a probe reaches, roughly, on either side of its centre.
+_REACH_WIDTHS = 2.5  # A probe's widths on either side of its centre, beyond which its slope is too weak to fill a dip.
 # The least ratio of what a dip adds to the gap to what its lift adds, for `_lift` to act. Both are known only up to
 # large factors. It affects only how tight the gap is.
 _LEAST_DIP_OVER_LIFT = 2000
@@ -44,7 +45,7 @@ class _Certificate:
         softness: The reciprocals 1/ω, which weight the isotonic regression.
         shares: The part of the gap gathered so far in each of the K − 1 intervals.
         ceiling: Under the likelihood, the reduced gradient Fᵀw − ν at the largest slope, of length M.
-        nearest: Under the likelihood, the interval that holds each probe's centre.
+        nearest, reach: Under the likelihood, each probe's central interval, and the start and stop of those it reaches.
     """
 
     def __init__(self, full: DiagonalProblem, basis: KnotBasis, values: Array, slope: Array | None) -> None:
@@ -66,30 +67,35 @@ class _Certificate:
         if isinstance(problem.loss, Likelihood):
             self.weights = problem.loss.weights[:, 0]
             self.ceiling = self.transposed @ self.weights - self.multipliers
-            centres = problem.matrix @ basis.knots / problem.matrix.sum(axis=1)
-            self.nearest = np.clip(np.searchsorted(basis.knots, centres) - 1, 0, len(self.lengths) - 1)
+            centres, widths = Moments.of(full.matrix)
+            intervals = np.searchsorted(basis.knots[1:-1], centres + np.outer([0, -1, 1], _REACH_WIDTHS * widths))
+            self.nearest, self.reach = intervals[0], (intervals[1:].T + [0, 1]).ravel()
 
     def reduced_gradient(self, group: list[int]) -> Array:
         """Return Fᵀy − ν, of length M, for a group of identical outcomes, after raising their slope if that helps."""
         gradient = self.transposed @ self.slope[:, group[0]] - self.multipliers
         if isinstance(self.full.loss, Likelihood) and (lift := self._lift(group[0], gradient)).any():
             self.slope[:, group] += lift[:, None]
-            self.shares += np.bincount(self.nearest, lift * self.predicted[:, group[0]], len(self.shares))
             gradient += self.transposed @ lift
         return gradient
 
     def _lift(self, outcome: int, gradient: Array) -> Array:
         """Return the D rises of a rare outcome's slope that stop its reduced gradient dipping below zero between knots.
 
-        Raising by δ adds about δ·q to the gap. Leaving the dip adds about δ² times length over stiffness.
+        Raising by δ adds about δ·q to the gap. Leaving the dip adds about δ² times length over stiffness. The mean
+        under a knot's hat function is `balanced` by the penalty, so only what lies below that counts as a dip.
         """
         headroom = np.maximum(self.ceiling - gradient, TINY)
-        dips = np.maximum.reduceat((-gradient / headroom)[:-1], self.starts).clip(0, _LARGEST_LIFT_SHARE)
-        offsets = np.arange(-_NEARBY_INTERVALS, _NEARBY_INTERVALS + 1)
-        nearby = np.clip(np.add.outer(self.nearest, offsets), 0, len(dips) - 1)
-        lift = dips[nearby].max(axis=1) * (self.weights - self.slope[:, outcome])
+        balanced = np.minimum(self.basis.hats.T @ gradient / np.gradient(self.basis.knots), 0)
+        depths = np.repeat(np.minimum(balanced[:-1], balanced[1:]), self.lengths) - gradient[:-1]
+        dips = np.maximum.reduceat(depths / headroom[:-1], self.starts).clip(0, _LARGEST_LIFT_SHARE)
+        deepest, total = (each.reduceat(np.append(dips, 0), self.reach)[::2] for each in (np.maximum, np.add))
+        lift = deepest * (self.weights - self.slope[:, outcome])
         stiffness = (self.stiffness[self.starts] / self.lengths)[self.nearest]
-        return np.where(self.predicted[:, outcome] * stiffness < lift / _LEAST_DIP_OVER_LIFT, lift, 0)
+        lift[self.predicted[:, outcome] * stiffness >= lift / _LEAST_DIP_OVER_LIFT] = 0
+        changes = np.outer(lift * self.predicted[:, outcome] / (total + TINY), [1, -1]).ravel()
+        self.shares += dips * np.cumsum(np.bincount(self.reach, changes, len(dips) + 1))[:-1]  # The dips share δ·q.
+        return lift
 
     def smoothed(self, groups: list[list[int]]) -> float:
         """Return the gap less the slack for λ > 0. In the module's equation, `running` is c and `rising` is z."""

@@ -18,9 +18,8 @@ from ...support.runtime import one_thread
 from .costs import LARGEST_STEP, step_cost
 from .knot_certificate import full_gap
 
-_MOST_ENTRIES = 1e6  # The most entries of Π for which all rows are considered, as finding their cost takes M×N memory.
-_GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved.
-_COST_PER_ROUND = 3  # The rough factor by which the cost of a step grows with that.
+_MOST_ROWS_PER_KNOT = 8  # Rows for each knot, above which the knots save too much for all rows to be considered.
+_GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved, at twice the cost.
 _LEFT_UNREFINED = 1 / 4  # The share of the goal that unrefined intervals may hold. The rest is for the refined ones.
 
 ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
@@ -31,9 +30,9 @@ def solve(
 ) -> SolverOutput:
     """Solve and refine in turn, until the gap is small or a step would cost too much.
 
-    All rows become knots once that is cheaper than the rounds that the gap still calls for.
+    All rows become knots once that is cheaper than the rounds so far and those that the gap still calls for.
     """
-    (dim, outcomes), history = problem.shape, np.empty(0)
+    dim, history, spent = problem.shape[0], np.empty(0), 0.0
     while True:
         small = solver(basis.restrict(problem), tolerance, max_iterations and max_iterations - len(history))
         history = np.append(history, small.history)
@@ -45,15 +44,16 @@ def solve(
         if gap <= goal or len(history) >= (max_iterations or np.inf):
             break
         finer = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal))
-        cost = step_cost(finer.restrict(problem)) if len(finer.knots) > len(basis.knots) else np.inf
-        if dim * outcomes < _MOST_ENTRIES:
-            rounds = np.ceil(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
+        can_gain = len(finer.knots) > len(basis.knots) and small.gap < max(goal, gap / 2)
+        cost = step_cost(finer.restrict(problem)) if can_gain else np.inf
+        if dim < _MOST_ROWS_PER_KNOT * len(finer.knots):
+            expected = spent + cost * 2 ** np.floor(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
             every_row = KnotBasis(problem.matrix, np.arange(dim))
-            if (whole := step_cost(every_row.restrict(problem))) < min(cost * _COST_PER_ROUND**rounds, LARGEST_STEP):
+            if (whole := step_cost(every_row.restrict(problem))) < min(expected, LARGEST_STEP):
                 finer, cost = every_row, whole
         if cost > LARGEST_STEP:
             break
-        basis = finer
+        basis, spent = finer, spent + cost
     name = f"{small.solver} on {len(basis.knots)} knots"
     return SolverOutput(basis.hats @ small.povm, small.objective, gap, len(history), name, history)
 
