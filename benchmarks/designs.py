@@ -15,12 +15,22 @@ AXES = {
     "probes": (10, 100, 2000),
     "outcomes": (2, 10, 50),
     "shots": (10**2, 10**6, 10**12),
+    "transmission": (1, 0.3, 0.06, 0.012),
+}
+# The sweep of the likelihood at a given λ. Its optimum has structure much finer than a probe, so its sizes are smaller.
+GIVEN_AXES = AXES | {
+    "brightest": (10, 100, 300, 1000),
+    "probes": (10, 100, 1000),
+    "smoothing": (1e-6, 1e-4, 0.01, 1, 10),
 }
 SIZES = ("brightest", "probes", "outcomes")
 
 
 class Design(NamedTuple):
-    """The pixels are attenuated so as to saturate near the brightest probe. The counter saturates wherever it does."""
+    """The pixels are attenuated so as to saturate near the brightest probe. The counter saturates wherever it does.
+
+    `transmission` is the share of the light that reaches the detector. Without `smoothing`, λ is chosen from the data.
+    """
 
     detector: str
     spacing: str
@@ -28,6 +38,8 @@ class Design(NamedTuple):
     probes: int
     outcomes: int
     shots: int
+    transmission: float = 1
+    smoothing: float | None = None
 
     def means(self) -> np.ndarray:
         if self.spacing == "logarithmic":
@@ -35,7 +47,7 @@ class Design(NamedTuple):
         return self.brightest * np.linspace(0, 1, self.probes) ** (1 if self.spacing == "linear" else 2)
 
     def chances(self) -> np.ndarray:
-        means, bins = self.means(), self.outcomes - 1
+        means, bins = self.transmission * self.means(), self.outcomes - 1
         if self.detector == "counter":
             absorbed = 0.85 * means[:, None] + 1e-3
             return np.hstack([stats.poisson.pmf(np.arange(bins), absorbed), stats.poisson.sf(bins - 1, absorbed)])

@@ -31,6 +31,7 @@ def main() -> None:
     for loss in ("squares", "likelihood"):
         auto = timed("auto", make, loss=loss, smoothing=1)
         targets.at_least(f"{loss}: fidelity over the outcomes that occur", auto["fidelity"], 0.99)
+        targets.at_least(f"{loss}: converged", auto["converged"], True)
         targets.at_most(f"{loss}: time in gradients", auto["seconds"] / gradient, 20)
         targets.at_most(f"{loss}: peak memory in POVMs", auto["peak_mb"] * 1e6 / problem.truth.nbytes, 3)
     for smoothing in (1, 1e-3):

@@ -24,20 +24,19 @@ _COST_PER_SIZE_SQUARED = 400  # Further ones, over the square of its rows, since
 _COST_PER_BLOCK = 1e6  # Operations that take as long as one banded block's calls into NumPy.
 _LOW_RANK_SPEED = 3  # The speed of the low-rank system's few large products, over that of the others' small ones.
 _COST_PER_COLUMN_ENTRY = 200  # Operations that take as long as that system's tridiagonal solves, for each entry of W.
+System = tuple[float, Callable[[DiagonalProblem, Windows], NewtonSystem]]
 
 
-def cheapest_system(problem: DiagonalProblem, windows: Windows) -> tuple[float, Callable[..., NewtonSystem]]:
+def cheapest_system(problem: DiagonalProblem, windows: Windows) -> System:
     """Return the cost of the cheapest Newton system, and the function that makes it from the problem and windows."""
     dense = dense_cost(windows)
     if dense < _CHEAP_STEP or problem.sites is not None:  # Splines are few, and the dense system is more exact.
         return dense, DenseNewton
     edges = block_edges(problem.matrix)
-    systems: list[tuple[float, Callable[..., NewtonSystem]]] = [(dense, DenseNewton)]
-    systems.append((_banded_cost(edges, windows), partial(BandedNewton, edges=edges)))
+    systems: list[System] = [(dense, DenseNewton), (_banded_cost(edges, windows), partial(BandedNewton, edges=edges))]
     if problem.rank:
         ranks = np.minimum(problem.rank, np.count_nonzero(problem.loss.frequencies, axis=0))
-        rows = windows.span.stop - windows.span.start
-        products = rows**3 / 3 + ranks @ (rows**2 + 6 * ranks * windows.sizes)
+        products = windows.extent**3 / 3 + ranks @ (windows.extent**2 + 6 * ranks * windows.sizes)
         systems.append((products / _LOW_RANK_SPEED + _COST_PER_COLUMN_ENTRY * ranks @ windows.sizes, LowRankNewton))
     return min(systems, key=lambda system: system[0])
 
@@ -54,8 +53,7 @@ def affordable(problem: DiagonalProblem, windows: Windows) -> bool:
 
 def dense_cost(windows: Windows) -> float:
     """Return the cost of an inverse for each window, and of a Cholesky factor over all the rows that they span."""
-    rows = np.ptp(windows.rows) + 1.0 if len(windows.rows) else 0.0
-    return float((windows.sizes.astype(float) ** 3).sum() + rows**3 / 3)
+    return float((windows.sizes.astype(float) ** 3).sum() + windows.extent**3 / 3)
 
 
 def _banded_cost(edges: Array, windows: Windows) -> float:

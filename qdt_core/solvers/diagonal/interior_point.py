@@ -17,6 +17,7 @@ from ...problem.problems import DiagonalProblem, SolverOutput, linear_gap
 from ...support.checks import Array
 from ...support.runtime import one_thread, progress
 from .central_path import CentralPath
+from .costs import step_cost
 from .multiplicative import narrowed
 from .windows import Windows
 
@@ -35,11 +36,15 @@ _ROUNDING_FLOOR = 1e-25  # The least Σ x·s, below which s/x overflows the prec
 
 @one_thread()
 def solve(
-    problem: DiagonalProblem, tolerance: float, max_iterations: int | None = None, windows: Windows | None = None
+    problem: DiagonalProblem,
+    tolerance: float,
+    max_iterations: int | None = None,
+    windows: Windows | None = None,
+    budget: float | None = None,
 ) -> SolverOutput:
     """Solve within the windows, widening them until the gap of the whole problem is within tolerance.
 
-    Narrower windows than those given are tried first, where that pays.
+    Narrower windows are tried first, where that pays. Wider ones are tried only if a step costs at most `budget`.
     """
     windows, limit = windows or Windows.guess(problem), max_iterations or MAX_ITERATIONS
     history: list[float] = []
@@ -64,6 +69,8 @@ def solve(
             break
         may_widen = widenings < _WIDENINGS and problem.sites is None  # On splines, all entries cost little more.
         windows = windows.widened(wanted) if may_widen else Windows(np.ones_like(wanted))
+        if budget and step_cost(problem, windows) > budget:
+            break
     return solution
 
 

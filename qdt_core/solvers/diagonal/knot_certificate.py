@@ -65,11 +65,10 @@ class _Certificate:
         self.multipliers = self.transposed @ common + basis.hats @ spread
         self.shares = np.zeros(len(self.lengths))
         if isinstance(problem.loss, Likelihood):
-            self.weights = problem.loss.weights[:, 0]
+            self.weights, (centres, widths) = problem.loss.weights[:, 0], Moments.of(full.matrix)
             self.ceiling = self.transposed @ self.weights - self.multipliers
-            centres, widths = Moments.of(full.matrix)
             intervals = np.searchsorted(basis.knots[1:-1], centres + np.outer([0, -1, 1], _REACH_WIDTHS * widths))
-            self.nearest, self.reach = intervals[0], (intervals[1:].T + [0, 1]).ravel()
+            self.nearest, self.reach = intervals[0], np.column_stack([intervals[1], intervals[2] + 1]).ravel()
 
     def reduced_gradient(self, group: list[int]) -> Array:
         """Return Fᵀy − ν, of length M, for a group of identical outcomes, after raising their slope if that helps."""

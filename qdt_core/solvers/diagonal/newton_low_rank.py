@@ -19,10 +19,7 @@ _ROUNDING = 1e-14  # The singular value of F, over the largest, below which it i
 
 
 class LowRankNewton(DenseNewton):
-    """A system with a dense C, which stores T = L D Lᵀ as flat `pivots` and `links`, and the W_n as `updates`.
-
-    F is `left` times `right`. The system only solves, since no error bars are drawn on knots.
-    """
+    """A system that only solves. It keeps F as `left @ right`, T as `pivots` and `links`, and the W_n as `updates`."""
 
     def __init__(self, problem: DiagonalProblem, windows: Windows) -> None:
         super().__init__(problem, windows)
@@ -36,18 +33,16 @@ class LowRankNewton(DenseNewton):
         own = smoothing * self.stiffness.diagonal()[rows]
         own += ridge * (own + (np.square(self.matrix).T @ curvatures)[rows, columns]) + diagonal
         beside = smoothing * self.stiffness[rows[:-1], rows[1:]] * (np.diff(columns) == 0)
-        self.pivots, self.links, failed = lapack.dpttrf(own, beside)
-        if failed:
-            raise np.linalg.LinAlgError
+        self.pivots, self.links, _ = lapack.dpttrf(own, beside)  # T is diagonally dominant, so this cannot fail.
         schur, self.updates = self._sum_of_inverses(), []
         for column, window, part in zip(curvatures.T[self.outcomes], self.slices, self.parts, strict=True):
             seen = np.flatnonzero(column)
+            scaled = column[seen, None] ** 0.5 * self.matrix[seen, window]
             if len(seen) > len(self.right):  # Fewer rows give the same BᵀB.
                 scaled = np.linalg.qr(column[seen, None] ** 0.5 * self.left[seen], mode="r") @ self.right[:, window]
-            else:
-                scaled = column[seen, None] ** 0.5 * self.matrix[seen, window]
-            update, links = np.zeros((len(schur), len(scaled))), np.resize(self.links[part], max(scaled.shape[1] - 1, 1))
+            update = np.zeros((len(schur), len(scaled)))
             if len(seen):
+                links = np.resize(self.links[part], max(scaled.shape[1] - 1, 1))  # SciPy wants one even for one row.
                 solved = lapack.dpttrs(self.pivots[part], links, scaled.T)[0]
                 update[window] = solved @ inverse_root(np.eye(len(scaled)) + scaled @ solved).T
                 blas.dsyrk(-1, update.T, 1, schur.T, trans=True, lower=True, overwrite_c=True)

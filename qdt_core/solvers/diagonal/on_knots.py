@@ -28,10 +28,7 @@ ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
 def solve(
     problem: DiagonalProblem, basis: KnotBasis, solver: ExactSolver, tolerance: float, max_iterations: int | None
 ) -> SolverOutput:
-    """Solve and refine in turn, until the gap is small or a step would cost too much.
-
-    All rows become knots once that is cheaper than the rounds so far and those that the gap still calls for.
-    """
+    """Solve and refine in turn, until the gap is small or a step would cost too much."""
     dim, history, spent = problem.shape[0], np.empty(0), 0.0
     while True:
         small = solver(basis.restrict(problem), tolerance, max_iterations and max_iterations - len(history))
@@ -46,7 +43,7 @@ def solve(
         finer = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal))
         can_gain = len(finer.knots) > len(basis.knots) and small.gap < max(goal, gap / 2)
         cost = step_cost(finer.restrict(problem)) if can_gain else np.inf
-        if dim < _MOST_ROWS_PER_KNOT * len(finer.knots):
+        if dim < _MOST_ROWS_PER_KNOT * len(finer.knots):  # All rows may cost less than the past and coming rounds.
             expected = spent + cost * 2 ** np.floor(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
             every_row = KnotBasis(problem.matrix, np.arange(dim))
             if (whole := step_cost(every_row.restrict(problem))) < min(expected, LARGEST_STEP):

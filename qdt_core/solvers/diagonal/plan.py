@@ -1,7 +1,7 @@
 """The choice of solver for a diagonal POVM Π, M×N, under `method="auto"`.
 
     basis states, and λ = 0      the closed form
-    large M, and smooth probes   an exact solver on knots; failing that, on all rows if that is cheap
+    large M, and smooth probes   an exact solver on knots, after a try on all rows if that is quick
     any other                    the interior-point method, or projected gradient where its steps cost too much
 
 Here λ is the weight of the smoothing penalty, and knots are selected rows of Π between which it is taken to be linear.
@@ -24,6 +24,9 @@ from .windows import Windows
 _FEW_ROWS = 400  # The largest M that never gets knots. They would be over a quarter of the rows, and save too little.
 _FEW_ENTRIES = 2e5  # Entries of Π below which, given a quick step, all rows take under a second and need no knots.
 _QUICK_STEP = 3e8  # Operations in a Newton step below which, given few entries, all rows take under a second.
+_WIDENED_STEP = (
+    3e9  # Operations in a step on all rows, after their windows were widened, above which knots are quicker.
+)
 
 
 def solve(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> SolverOutput:
@@ -39,10 +42,14 @@ def solve(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> SolverOut
 
 def attempts(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> Iterator[partial[SolverOutput]]:
     """Yield the calls of solvers to make in turn."""
-    tolerance, limit, knots = method.tolerance, method.max_iterations, _knots_for(dataset, problem)
+    (dim, outcomes), tolerance, limit, knots = problem.shape, method.tolerance, method.max_iterations, None
+    if dim > _FEW_ROWS and problem.penalty not in CURVATURE_POWERS and problem.sites is None:
+        if dim * outcomes < _FEW_ENTRIES and step_cost(problem, windows := Windows.guess(problem)) < _QUICK_STEP:
+            yield partial(interior_point.solve, problem, tolerance, limit, windows, _WIDENED_STEP)
+        if dataset.moments is not None and len(rows := initial_knots(dim, dataset.moments)) < dim / 2:
+            knots = KnotBasis(problem.matrix, rows)
     solved = knots.restrict(problem) if knots else problem
-    windows = Windows.guess(solved)
-    can_afford_newton = affordable(solved, windows)
+    can_afford_newton = affordable(solved, windows := Windows.guess(solved))
     if knots:
         exact = interior_point.solve if can_afford_newton else projected_gradient.solve
         yield partial(on_knots.solve, problem, knots, exact, tolerance, limit)
@@ -50,15 +57,3 @@ def attempts(dataset: Dataset, problem: DiagonalProblem, method: Auto) -> Iterat
         yield partial(interior_point.solve, problem, tolerance, limit, windows)
     else:
         yield partial(projected_gradient.solve, problem, tolerance, limit)
-
-
-def _knots_for(dataset: Dataset, problem: DiagonalProblem) -> KnotBasis | None:
-    """Return knots on which to approach the optimum of all rows, if those are many and the probes are smooth."""
-    dim, outcomes = problem.shape
-    if dim <= _FEW_ROWS or problem.penalty in CURVATURE_POWERS or problem.sites is not None:
-        return None
-    quick_on_all_rows = dim * outcomes < _FEW_ENTRIES and step_cost(problem) < _QUICK_STEP
-    if quick_on_all_rows or dataset.moments is None:
-        return None
-    knots = initial_knots(dim, dataset.moments)
-    return KnotBasis(problem.matrix, knots) if len(knots) < dim / 2 else None

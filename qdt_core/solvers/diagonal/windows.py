@@ -33,7 +33,7 @@ class Windows:
         pinned: The mask of the unknowns that are alone in their row.
         starts: The first row of each outcome's run of unknowns.
         sizes: The length of each outcome's run of unknowns.
-        span: The slice of rows from the first unknown to the last.
+        span, extent: The slice of rows from the first unknown to the last, and its length.
     """
 
     def __init__(self, allowed: Array) -> None:
@@ -46,6 +46,7 @@ class Windows:
         self.sizes = self.free.sum(axis=0)
         self.starts = self.free.argmax(axis=0)
         self.span = slice(self.rows.min(), self.rows.max() + 1) if len(self.rows) else slice(0, 0)
+        self.extent = float(self.span.stop - self.span.start)
 
     @classmethod
     def guess(cls, problem: DiagonalProblem) -> "Windows":

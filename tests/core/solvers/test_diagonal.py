@@ -124,3 +124,35 @@ def test_large_problems_are_solved_on_knots(loss):
     assert result.objective == pytest.approx(objective(probes.matrix, counts, result.povm, loss, 1))
     assert result.objective < objective(probes.matrix, counts, truth, loss, 1)
     assert qdt.metrics.fidelity(result.povm, truth) > 0.99
+
+
+def test_an_inefficient_counter_converges_under_the_likelihood():
+    probes = qdt.probes.coherent(np.geomspace(0.1, qdt.probes.largest_mean(1000), 100), dim=1000)
+    truth = qdt.detectors.photon_counter(1000, 30, efficiency=0.05)
+    counts = qdt.simulate(probes, truth, shots=10**4)
+    result = qdt.solve(probes, counts, loss="likelihood", smoothing=0.01)
+    assert result.converged
+    assert_physical(result.povm)
+    assert result.objective == pytest.approx(objective(probes.matrix, counts, result.povm, "likelihood", 0.01))
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(("smoothing", "shots"), [(0, 100), (1e-6, 10**4), (0.01, 100), (10, 10**4)])
+def test_refined_knots_reach_the_optimum_of_all_rows(smoothing, shots):
+    probes = qdt.probes.coherent(np.linspace(0, qdt.probes.largest_mean(420), 20), dim=420)
+    counts = qdt.simulate(probes, qdt.detectors.photon_counter(420, 6, efficiency=0.01), shots=shots)
+    result = qdt.solve(probes, counts, loss="likelihood", smoothing=smoothing)
+    best = reference(probes.matrix, counts, "likelihood", smoothing)
+    assert result.converged and result.objective <= best * (1 + 1e-4) + 1e-8
+    full = pose(probes, counts, "likelihood").penalised(smoothing, "first")
+    for spacing in (2, 5, 20):
+        basis = KnotBasis(full.matrix, np.union1d(np.arange(0, 420, spacing), [*range(20), 419]))
+        small = interior_point.solve(basis.restrict(full), 1e-4)
+        assert small.objective - full_gap(full, basis, small)[0] <= min(best, result.objective) + 1e-12
+
+
+def test_windows_that_must_grow_across_unprobed_rows_lead_to_knots():
+    probes = qdt.probes.coherent(np.linspace(0, 10**4, 20))
+    counts = qdt.simulate(probes, qdt.detectors.photon_counter(probes.dim, 2, efficiency=0.3), shots=100)
+    result = qdt.solve(probes, counts, loss="likelihood", smoothing=0.01)
+    assert result.converged and "knots" in result.solver

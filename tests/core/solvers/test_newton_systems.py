@@ -1,12 +1,14 @@
-"""The banded and the dense Newton system agree, and rounding does not break their factors."""
+"""The Newton systems agree, and rounding does not break their factors."""
 
 import numpy as np
 import pytest
 from helpers import loop, pose
 
+import qdt_core as qdt
 from qdt_core.problem.knots import KnotBasis
 from qdt_core.solvers.diagonal.newton_banded import BandedNewton, block_edges
 from qdt_core.solvers.diagonal.newton_dense import DenseNewton
+from qdt_core.solvers.diagonal.newton_low_rank import LowRankNewton
 from qdt_core.solvers.diagonal.windows import Windows
 
 
@@ -45,3 +47,20 @@ def test_a_system_that_rounding_has_made_indefinite_gets_a_larger_ridge():
     system = DenseNewton(problem, Windows.guess(problem))
     system.factor(2.0, 0, np.full(6, -1e-12))
     assert np.isfinite(system.solve(np.ones(6))[0]).all()
+
+
+@pytest.mark.parametrize("count", [8, 200])  # The second has more probes than F has rank.
+@pytest.mark.parametrize(("weighted", "smoothing"), [(True, 0), (True, 0.1), (False, 0.1)])
+def test_low_rank_and_dense_newton_systems_agree(count, weighted, smoothing):
+    probes, random = qdt.probes.coherent_grid(90, count), np.random.default_rng(0)
+    counts = random.integers(0, 9, (count, 5)) * [1, 1, 0, 1, 1] + [1, 0, 0, 0, 0]
+    problem = pose(probes, counts, "squares").penalised(smoothing, "first")
+    rows = np.arange(90)[:, None]
+    windows = Windows((rows >= [0, 5, 20, 40, 70]) & (rows <= [60, 89, 50, 40, 70]))
+    weights = random.random(counts.shape) * (counts > 0) if weighted else 2.0
+    diagonal, right = random.random(len(windows.rows)) + 0.01, random.normal(size=len(windows.rows))
+    systems = DenseNewton(problem, windows), LowRankNewton(problem, windows)
+    for system in systems:
+        system.factor(weights, smoothing, diagonal)
+    for expected, found in zip(*(system.solve(right) for system in systems), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)

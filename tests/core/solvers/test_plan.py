@@ -27,8 +27,8 @@ def modules(attempts):
         (np.eye(4), 4, (0.1, "first"), None, ["interior_point"]),
         (LIGHT, 4, (1e-9, "first"), None, ["interior_point"]),
         (BRIGHT, 4, (1e-9, "first"), None, ["on_knots"]),
-        (qdt.probes.coherent(np.arange(25) ** 2), 4, (1e-9, "first"), None, ["on_knots", "interior_point"]),
-        (qdt.probes.coherent(np.arange(25) ** 2), 4, (1e-9, "first"), 9, ["on_knots"]),
+        (qdt.probes.coherent(np.arange(25) ** 2), 4, (1e-9, "first"), None, ["on_knots"]),
+        (qdt.probes.coherent(np.arange(19) ** 2), 2, (1e-9, "first"), 9, ["interior_point", "on_knots"]),
         (0.9 * np.eye(512) + 0.1 / 512, 512, (0, "first"), None, ["projected_gradient"]),
     ],
 )
