@@ -20,7 +20,6 @@ _KNOTS_PER_E_FOLD = 20  # least knots for each factor of e in k, since at few ph
 _LEAST_SPACING = 0.8  # probe widths between knots, below which the data resolve no more
 _MOST_SPACING = 1.5  # probe widths between knots, above which a probe would be blurred
 _TAIL_WIDTHS = 5  # probe widths past the last probe at which the data end, so that the steps may grow without limit
-_RANK_PER_PROBE = 7  # singular values of F above rounding, for each probe's worth of Σ_k max_i F[i, k]
 
 
 def initial_knots(dim: int, moments: Moments) -> Array:
@@ -65,4 +64,4 @@ class KnotBasis:
         """Return `problem` in terms of Π̃. It must have this basis's probes and a first-order penalty."""
         weights = np.add.reduceat(slope_weights(problem.penalty, problem.matrix), self.knots[:-1])
         steps = first_differences(weights / np.diff(self.knots) ** 2)
-        return replace(problem, matrix=self.matrix, differences=steps, rank=_RANK_PER_PROBE * self.matrix.max(0).sum())
+        return replace(problem, matrix=self.matrix, differences=steps, low_rank=True)

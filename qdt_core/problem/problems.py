@@ -31,7 +31,7 @@ class DiagonalProblem:
         loss: The comparison of the probabilities FΠ with the data.
         differences, smoothing, penalty: The sparse matrix Δ, its weight λ, and the penalty's name.
         sites: The photon numbers that the rows stand for, if Π holds a spline's coefficients.
-        rank: An estimate of the numerical rank of F. It is given only on knots, whose Δ takes first differences.
+        low_rank: Whether a solver may rely on smooth probes and first differences. Error bars cannot be drawn then.
     """
 
     matrix: Matrix
@@ -40,7 +40,7 @@ class DiagonalProblem:
     smoothing: float = 0
     penalty: str = "first"
     sites: Array | None = None
-    rank: float | None = None
+    low_rank: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:

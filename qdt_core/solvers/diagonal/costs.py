@@ -4,14 +4,12 @@ An outcome's window is the run of rows in which its entries are unknown. The ste
 one dense matrix for each window, or banded, with the rows cut into short blocks, or in the low rank of the probes.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ...problem.problems import DiagonalProblem
 from ...support.checks import Array
-from .newton import NewtonSystem
 from .newton_banded import BandedNewton, block_edges
 from .newton_dense import DenseNewton
 from .newton_low_rank import LowRankNewton
@@ -22,9 +20,10 @@ _CHEAP_STEP = 5e7  # Operations in a step of milliseconds, for which seeking a b
 _COST_PER_SIZE_CUBED = 8  # Operations for one outcome in a banded block, over the cube of its rows: the arithmetic.
 _COST_PER_SIZE_SQUARED = 400  # Further ones, over the square of its rows, since small blocks are slow for their size.
 _COST_PER_BLOCK = 1e6  # Operations that take as long as one banded block's calls into NumPy.
+_RANK_PER_PEAK = 7  # The numerical rank of F over Σ_k max_i F[i, k], which counts the probes that hardly overlap.
 _LOW_RANK_SPEED = 3  # The speed of the low-rank system's few large products, over that of the others' small ones.
 _COST_PER_COLUMN_ENTRY = 200  # Operations that take as long as that system's tridiagonal solves, for each entry of W.
-System = tuple[float, Callable[[DiagonalProblem, Windows], NewtonSystem]]
+System = tuple[float, type[DenseNewton] | partial[BandedNewton]]
 
 
 def cheapest_system(problem: DiagonalProblem, windows: Windows) -> System:
@@ -34,8 +33,8 @@ def cheapest_system(problem: DiagonalProblem, windows: Windows) -> System:
         return dense, DenseNewton
     edges = block_edges(problem.matrix)
     systems: list[System] = [(dense, DenseNewton), (_banded_cost(edges, windows), partial(BandedNewton, edges=edges))]
-    if problem.rank:
-        ranks = np.minimum(problem.rank, np.count_nonzero(problem.loss.frequencies, axis=0))
+    if problem.low_rank:
+        ranks = (problem.loss.frequencies > 0).sum(axis=0).clip(max=_RANK_PER_PEAK * problem.matrix.max(axis=0).sum())
         products = windows.extent**3 / 3 + ranks @ (windows.extent**2 + 6 * ranks * windows.sizes)
         systems.append((products / _LOW_RANK_SPEED + _COST_PER_COLUMN_ENTRY * ranks @ windows.sizes, LowRankNewton))
     return min(systems, key=lambda system: system[0])

@@ -30,6 +30,7 @@ class LowRankNewton(DenseNewton):
     def _factor(self, weights: Array | float, smoothing: float, diagonal: Array, ridge: float) -> None:
         rows, columns = self.windows.rows - self.span.start, self.windows.columns
         curvatures = np.broadcast_to(weights, self.problem.loss.frequencies.shape)
+        self.terms = curvatures, smoothing, diagonal
         own = smoothing * self.stiffness.diagonal()[rows]
         own += ridge * (own + (np.square(self.matrix).T @ curvatures)[rows, columns]) + diagonal
         beside = smoothing * self.stiffness[rows[:-1], rows[1:]] * (np.diff(columns) == 0)
@@ -49,6 +50,15 @@ class LowRankNewton(DenseNewton):
             self.updates.append(update[window])
         diagonal_of(schur)[:] *= 1 + ridge / SCHUR_RIDGE_DIVISOR
         self.schur = cholesky(schur)
+
+    def solve(self, right: Array, roughly: bool = False) -> tuple[Array, Array]:
+        """Solve, and solve again for the residual, since the two terms of K_n⁻¹ nearly cancel and so lose digits."""
+        (step, change), (curvatures, smoothing, diagonal) = super().solve(right, roughly=True), self.terms
+        full, matrix, steps = self.windows.scatter(step), self.problem.matrix, self.problem.differences
+        product = matrix.T @ (curvatures * (matrix @ full)) + 2 * smoothing * (steps.T @ (steps @ full))
+        residual = right - self.windows.gather(product - change[:, None]) - diagonal * step
+        step, further = self._without_row_sums(step + self._invert_blocks(residual))
+        return step, change + further
 
     def _sum_of_inverses(self) -> Array:
         """Return the upper triangle of Σ T_n⁻¹. Right of the diagonal, each row of T_n⁻¹ is a multiple of the next."""

@@ -6,7 +6,6 @@ Each round solves on the knots, and then halves the intervals between them that 
 See "A million photons" and "The certificate on knots" in book/solvers.md.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...problem.knots import KnotBasis
 from ...problem.problems import DiagonalProblem, SolverOutput
 from ...support.checks import Array
 from ...support.runtime import one_thread
+from . import interior_point
 from .costs import LARGEST_STEP, step_cost
 from .knot_certificate import full_gap
 
@@ -22,23 +22,19 @@ _MOST_ROWS_PER_KNOT = 8  # Rows for each knot, above which the knots save too mu
 _GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved, at twice the cost.
 _LEFT_UNREFINED = 1 / 4  # The share of the goal that unrefined intervals may hold. The rest is for the refined ones.
 
-ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
 
-
-def solve(
-    problem: DiagonalProblem, basis: KnotBasis, solver: ExactSolver, tolerance: float, max_iterations: int | None
-) -> SolverOutput:
-    """Solve and refine in turn, until the gap is small or a step would cost too much."""
+def solve(problem: DiagonalProblem, basis: KnotBasis, tolerance: float, limit: int | None) -> SolverOutput:
+    """Solve and refine in turn, until the gap is small, a step would cost too much, or `limit` steps are taken."""
     dim, history, spent = problem.shape[0], np.empty(0), 0.0
     while True:
-        small = solver(basis.restrict(problem), tolerance, max_iterations and max_iterations - len(history))
+        small = interior_point.solve(basis.restrict(problem), tolerance, limit and limit - len(history))
         history = np.append(history, small.history)
         if len(basis.knots) == dim:
             return replace(small, iterations=len(history), history=history)
         with one_thread():
             gap, shares = full_gap(problem, basis, small)
         goal = problem.loss.tolerance(small.objective, tolerance)
-        if gap <= goal or len(history) >= (max_iterations or np.inf):
+        if gap <= goal or len(history) >= (limit or np.inf):
             break
         finer = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal))
         can_gain = len(finer.knots) > len(basis.knots) and small.gap < max(goal, gap / 2)
