@@ -63,4 +63,5 @@ class KnotBasis:
     def restrict(self, problem: DiagonalProblem) -> DiagonalProblem:
         """Return `problem` in terms of Π̃. It must have this basis's probes and a first-order penalty."""
         weights = np.add.reduceat(slope_weights(problem.penalty, problem.matrix), self.knots[:-1])
-        return replace(problem, matrix=self.matrix, differences=first_differences(weights / np.diff(self.knots) ** 2))
+        steps = first_differences(weights / np.diff(self.knots) ** 2)
+        return replace(problem, matrix=self.matrix, differences=steps, low_rank=True)

@@ -31,6 +31,7 @@ class DiagonalProblem:
         loss: The comparison of the probabilities FΠ with the data.
         differences, smoothing, penalty: The sparse matrix Δ, its weight λ, and the penalty's name.
         sites: The photon numbers that the rows stand for, if Π holds a spline's coefficients.
+        low_rank: Whether a solver may rely on smooth probes and first differences. Error bars cannot be drawn then.
     """
 
     matrix: Matrix
@@ -39,6 +40,7 @@ class DiagonalProblem:
     smoothing: float = 0
     penalty: str = "first"
     sites: Array | None = None
+    low_rank: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:

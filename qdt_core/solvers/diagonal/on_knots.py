@@ -6,7 +6,7 @@ Each round solves on the knots, and then halves the intervals between them that 
 See "A million photons" and "The certificate on knots" in book/solvers.md.
 """
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,44 +14,39 @@ from ...problem.knots import KnotBasis
 from ...problem.problems import DiagonalProblem, SolverOutput
 from ...support.checks import Array
 from ...support.runtime import one_thread
+from . import interior_point
 from .costs import LARGEST_STEP, step_cost
-from .interior_point import MAX_ITERATIONS
 from .knot_certificate import full_gap
 
-_LEAST_BUDGET = 1e9  # Operations that a Newton step may always take, since they last only a tenth of a second.
-_BUDGET_PER_ENTRY = 5.0  # Operations that a step may take for each entry of Π. That costs no more than writing Π.
-_STALLED_GAP_RATIO = 0.9  # The gap over the last round's, above which it has a cause that knots cannot mend.
+_MOST_ROWS_PER_KNOT = 8  # Rows for each knot, above which the knots save too much for all rows to be considered.
 _GAIN_PER_ROUND = 8  # The rough factor by which the gap falls when the knots' spacing is halved, at twice the cost.
 _LEFT_UNREFINED = 1 / 4  # The share of the goal that unrefined intervals may hold. The rest is for the refined ones.
 
-ExactSolver = Callable[[DiagonalProblem, float, int | None], SolverOutput]
 
-
-def solve(
-    problem: DiagonalProblem, basis: KnotBasis, solver: ExactSolver, tolerance: float, max_iterations: int | None
-) -> SolverOutput:
-    """Solve and refine in turn until the gap is small, while the work stays in proportion to M×N.
-
-    A given `max_iterations` replaces that budget.
-    """
-    budget = max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * problem.shape[0] * problem.shape[1])
-    history, last_gap = np.empty(0), np.inf
+def solve(problem: DiagonalProblem, basis: KnotBasis, tolerance: float, limit: int | None) -> SolverOutput:
+    """Solve and refine in turn, until the gap is small, a step would cost too much, or `limit` steps are taken."""
+    dim, history, spent = problem.shape[0], np.empty(0), 0.0
     while True:
-        small = solver(basis.restrict(problem), tolerance, max_iterations and max_iterations - len(history))
+        small = interior_point.solve(basis.restrict(problem), tolerance, limit and limit - len(history))
         history = np.append(history, small.history)
+        if len(basis.knots) == dim:
+            return replace(small, iterations=len(history), history=history)
         with one_thread():
             gap, shares = full_gap(problem, basis, small)
         goal = problem.loss.tolerance(small.objective, tolerance)
-        stalled = gap > _STALLED_GAP_RATIO * last_gap
-        if gap <= goal or stalled or len(history) >= (max_iterations or MAX_ITERATIONS):
+        if gap <= goal or len(history) >= (limit or np.inf):
             break
-        finer, last_gap = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal)), gap
-        next_cost = step_cost(finer.restrict(problem))
-        rounds_left = np.ceil(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
-        too_costly = next_cost > LARGEST_STEP if max_iterations else next_cost * 2 ** (rounds_left - 1) > budget
-        if too_costly:
+        finer = KnotBasis(problem.matrix, _refined(basis.knots, shares, goal))
+        can_gain = len(finer.knots) > len(basis.knots) and small.gap < max(goal, gap / 2)
+        cost = step_cost(finer.restrict(problem)) if can_gain else np.inf
+        if dim < _MOST_ROWS_PER_KNOT * len(finer.knots):  # All rows may cost less than the past and coming rounds.
+            expected = spent + cost * 2 ** np.floor(np.log(gap / goal) / np.log(_GAIN_PER_ROUND))
+            every_row = KnotBasis(problem.matrix, np.arange(dim))
+            if (whole := step_cost(every_row.restrict(problem))) < min(expected, LARGEST_STEP):
+                finer, cost = every_row, whole
+        if cost > LARGEST_STEP:
             break
-        basis = finer
+        basis, spent = finer, spent + cost
     name = f"{small.solver} on {len(basis.knots)} knots"
     return SolverOutput(basis.hats @ small.povm, small.objective, gap, len(history), name, history)
 
