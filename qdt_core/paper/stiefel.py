@@ -65,8 +65,6 @@ def _ranks(method: Stiefel, dim: int, outcomes: int) -> Array:
 def solve(problem: FullProblem, method: Stiefel) -> SolverOutput:
     """Fit a full POVM, N×M×M, by Cayley steps from a random point of the manifold.
 
-    The loss is the sum of squares of Eq. (4), unless the problem has a likelihood in its place.
-
     With a momentum β, each step follows the running sum v ← βv + g in place of the gradient (after Li, Li and
     Todorovic, 2020). Here g is the gradient's tangent part, scaled to a norm of 1, since the large gradients of the
     first steps would otherwise outweigh the later ones.

@@ -13,7 +13,7 @@ _PROBES_PER_PIECE = 4096  # The most probes whose amplitudes are formed at once,
 
 
 class Objective:
-    """The loss of a problem at the elements E_n = W_n†W_n, where W_n has `ranks[n]` of the R rows of W."""
+    """The squares of Eq. (4), or the likelihood, at E_n = W_n†W_n. Each W_n has `ranks[n]` of the R rows of W."""
 
     def __init__(self, problem: FullProblem, ranks: Array, device: torch.device) -> None:
         self.probes, self.is_likelihood, loss = problem.probes, isinstance(problem.loss, Likelihood), problem.loss
@@ -28,11 +28,8 @@ class Objective:
         """Return the loss on the probes `rows`, and its gradient in the complex conjugate of W, R×M."""
         if isinstance(self.probes, ProductProbes):
             return self._from_elements(point, rows)
-        value, gradient = 0.0, torch.zeros_like(point)
-        for piece in rows.split(_PROBES_PER_PIECE):
-            more, part = self._from_amplitudes(point, piece)
-            value, gradient = value + more, gradient + part
-        return value, gradient
+        values, parts = zip(*(self._from_amplitudes(point, x) for x in rows.split(_PROBES_PER_PIECE)), strict=True)
+        return sum(values), torch.stack(parts).sum(dim=0)
 
     def _from_amplitudes(self, point: torch.Tensor, rows: torch.Tensor) -> tuple[float, torch.Tensor]:
         """Each probe is a sum ρ = Σ |ψ⟩⟨ψ| of unnormalised kets, so Tr[ρ E_n] = Σ ‖W_n ψ‖² needs no elements."""

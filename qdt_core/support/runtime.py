@@ -38,10 +38,7 @@ def _controller() -> ThreadpoolController:
 
 
 def cores() -> int:
-    """Return the number of cores that this process may use, or the user's limit on threads if that is lower.
-
-    BLAS is not asked, since threadpoolctl cannot see every kind, such as Apple's Accelerate.
-    """
+    """Return the cores that we may use, within the user's limit. BLAS is not asked, as not every kind can be seen."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limits = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_LIMITS)
     return min([allowed, *(int(limit) for limit in limits if limit.isdecimal() and int(limit) > 0)])

@@ -1,8 +1,9 @@
 """Solve the Newton system of newton.py where the knots far outnumber what the probes can tell apart.
 
-Each block is K_n = T_n + B_nᵀ B_n. A penalty on first differences and the barrier make up the tridiagonal T_n, and
-B_n = diag(√h_n) F has a low rank. With R_nᵀ R_n = (I + B_n T_n⁻¹ B_nᵀ)⁻¹ and W_n = T_n⁻¹ B_nᵀ R_nᵀ, Woodbury's identity
-gives K_n⁻¹ = T_n⁻¹ − W_n W_nᵀ, so no block is ever formed. See "Many knots under each probe" in book/solvers.md.
+Each block is K_n = T_n + B_nᵀ B_n. A penalty on first differences and the barrier make up the tridiagonal T_n. The loss
+has the curvature h_n, and B_n = diag(√h_n) F has a low rank. With R_nᵀ R_n = (I + B_n T_n⁻¹ B_nᵀ)⁻¹ and
+W_n = T_n⁻¹ B_nᵀ R_nᵀ, Woodbury's identity gives K_n⁻¹ = T_n⁻¹ − W_n W_nᵀ, so no block is ever formed. This system gives
+no determinant or draws for error bars. See "Many knots under each probe" in book/solvers.md.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ _ROUNDING = 1e-14  # The singular value of F, over the largest, below which it i
 
 
 class LowRankNewton(DenseNewton):
-    """A system that only solves. It keeps F as `left @ right`, T as `pivots` and `links`, and the W_n as `updates`."""
+    """It keeps F as `left @ right`, the factors of all the T_n as `pivots` and `links`, and the W_n as `updates`."""
 
     def __init__(self, problem: DiagonalProblem, windows: Windows) -> None:
         super().__init__(problem, windows)
@@ -39,7 +40,7 @@ class LowRankNewton(DenseNewton):
         for column, window, part in zip(curvatures.T[self.outcomes], self.slices, self.parts, strict=True):
             seen = np.flatnonzero(column)
             scaled = column[seen, None] ** 0.5 * self.matrix[seen, window]
-            if len(seen) > len(self.right):  # Fewer rows give the same BᵀB.
+            if len(seen) > len(self.right):  # Only BᵀB matters, so QR can cut B down to the rank of F.
                 scaled = np.linalg.qr(column[seen, None] ** 0.5 * self.left[seen], mode="r") @ self.right[:, window]
             update = np.zeros((len(schur), len(scaled)))
             if len(seen):

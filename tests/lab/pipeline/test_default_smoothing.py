@@ -30,3 +30,12 @@ def test_basis_probes_use_the_closed_form():
         np.testing.assert_array_equal(result.povm, counts / 100)
     repeated = qdt.reconstruct([[0, 1], [1, 0], [0, 1]], [[1, 9], [7, 3], [10, 20]])
     np.testing.assert_allclose(repeated.povm, [[0.7, 0.3], [11 / 40, 29 / 40]])
+
+
+@pytest.mark.parametrize("penalty", ["curvature", "logarithmic"])
+def test_a_given_curvature_penalty_takes_splines_where_all_rows_are_too_many(penalty):
+    probes = qdt.probes.coherent(np.append(0, np.geomspace(0.1, 3000, 40)))
+    truth = qdt.detectors.photon_counter(probes.dim, 25, efficiency=0.01)
+    result = qdt.reconstruct(probes, qdt.simulate(probes, truth, shots=10**5), smoothing=1e-3, penalty=penalty)
+    assert result.converged and result.penalty == f"{penalty}/spline"
+    assert np.abs(result.povm - truth)[:3000].max() < 0.1

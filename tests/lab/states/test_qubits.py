@@ -102,7 +102,7 @@ def test_counts_under_the_wrong_bases_are_noticed():
     ("bases", "options", "cause"),
     [
         (["X", "Q"], {}, "letters X, Y and Z"),
-        (["X", "ZZ"], {}, "each of the 1 qubits"),
+        (["X", "ZZ"], {}, "for each qubit, 1 in all"),
         (["X"], {}, "its own counts"),
         (None, {}, "Give the basis"),
         ([], {}, "empty"),

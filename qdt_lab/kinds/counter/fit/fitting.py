@@ -10,8 +10,11 @@ import numpy as np
 
 from qdt_core.methods import Auto
 from qdt_core.problem.losses import Loss
+from qdt_core.problem.penalties import CURVATURE_POWERS
 from qdt_core.problem.problems import DiagonalProblem, SolverOutput
 from qdt_core.solve import solve_problem
+from qdt_core.solvers.diagonal.costs import affordable
+from qdt_core.solvers.diagonal.windows import Windows
 
 from ....problem.penalty_names import Penalty
 from ...experiment import Experiment
@@ -82,6 +85,10 @@ def _smoothed(experiment: Experiment, problem: DiagonalProblem, request: Request
         small = experiment.pose_small(problem.loss, 0, operator)
         weight, operator = smoothing.choose(small, candidates, is_sharp, bool(advice.excess_counts(experiment)))
         on_splines |= is_auto
+    elif is_auto and not on_splines and operator in CURVATURE_POWERS:
+        # Such a penalty is too stiff for the first-order solver that would take all the rows of a large problem.
+        on_all_rows = problem.penalised(weight, operator)
+        on_splines = not affordable(on_all_rows, Windows.guess(on_all_rows))
     splines = experiment.splines if on_splines else None
     posed = splines.pose(problem.loss, weight, operator) if splines else problem.penalised(weight, operator)
     solution = solve_problem(experiment, posed, method)
