@@ -113,8 +113,11 @@ class Column:
         sample = self.cells.take(some_rows(len(self.cells), _SAMPLED_ROWS)).values(self.table.decimal_mark)
         if not is_whole(sample) or not 1 < np.ptp(sample) < len(self.cells) or self.values.min() not in (0, 1):
             return False
-        repeats = np.bincount(self.cells.groups.codes)
-        return bool(np.ptp(self.values) < len(repeats) and not np.ptp(repeats))
+        if not np.ptp(self.values) < len(self.cells):
+            return False
+        repeats = np.zeros(int(self.values.max()) + 1, np.uint32)  # Groups would take thrice the memory, and keep it.
+        np.add.at(repeats, self.values.astype(np.uint32), np.uint32(1))
+        return not np.ptp(repeats[int(self.values.min()) :])
 
     def is_clearly(self, role: Role) -> bool:
         """Tell whether the column has this role by a name that is not also used for other things."""
@@ -269,8 +272,10 @@ def with_bit_strings(columns: list[Column], log: ReadingLog) -> list[Column]:
             _refuse_single_bits(columns, bits)
         if role is Role.PREPARED and len(set(log.options.get("qubit_zero", "").split(","))) > 1:
             bits.reverse()
-        strings, space = grouped(*(each.labelled().codes for each in bits)), " " * any(b.values.min() < 0 for b in bits)
-        digits = [map(spelled, each.cells.take(strings.first).texts) for each in bits]
+        strings = grouped(*(each.labelled().codes for each in bits))
+        distinct = [each.cells.take(strings.first) for each in bits]
+        space = " " * any(each.values(bits[0].table.decimal_mark).min() < 0 for each in distinct)
+        digits = [map(spelled, each.texts) for each in distinct]
         cells = Cells(np.array(list(map(space.join, zip(*digits, strict=True))), object), strings.codes)
         first = min(bits, key=lambda each: each.index)
         joined = replace(first, name=listed(named[qubit].name for qubit in sorted(named)), cells=cells).read_as(name)
