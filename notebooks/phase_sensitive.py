@@ -344,7 +344,8 @@ prose.show_table(pd.DataFrame(table))
 # ## The rank ansatz
 #
 # Giving each $W_n$ only $r$ rows caps the rank of $E_n$. No rank can exceed $M$, and the ranks must sum to at least
-# $M$, since the elements sum to the identity.
+# $M$, since the elements sum to the identity. A lower rank saves arithmetic, but with few qubits most of a step's time
+# is the overhead of its calls, so the times differ by little more than their noise.
 
 # %% mystnb={"figure": {"caption": "The Stiefel descent with a capped rank, on exact probabilities of a detector whose elements have a known rank.", "name": "fig-rank"}, "image": {"alt": "Time and infidelity against the rank of the ansatz."}} tags=["hide-input"]
 dimension = 2**run.study_qubits
