@@ -13,7 +13,7 @@ from ..problem.problems import FullProblem, SolverOutput
 from ..support.checks import Array, InputError, check_integer
 from ..support.floats import TINY
 from ..support.hermitian import dagger, hermitian_part
-from ..support.runtime import one_thread, progress
+from ..support.runtime import WORTH_THREADS, one_thread, progress
 from .hardware import devices
 from .sampling import epoch_order
 from .stiefel_gradient import Objective
@@ -75,16 +75,20 @@ def solve(problem: FullProblem, method: Stiefel) -> SolverOutput:
     point = torch.tensor(np.linalg.qr(real + 1j * imaginary)[0], device=device)
     objective, velocity = Objective(problem, ranks, device), torch.zeros_like(point)
     decay = _FINAL_RATE ** (1 / method.epochs) if method.decay is None else method.decay
-    history, momentum = np.zeros(method.epochs), float(method.momentum)
-    for epoch in progress(range(method.epochs), "Stiefel"):
-        order = torch.from_numpy(epoch_order(method.seed, epoch, count))
-        for batch in order.split(method.batch_size or count):
-            value, gradient = objective.evaluate(point, batch)
-            history[epoch] += value
-            velocity = momentum * velocity + _unit(_tangent(point, gradient)) if momentum else gradient
-            point = cayley_step(point, velocity, method.learning_rate * decay**epoch)
-        if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # W(3I − W†W)/2 squares the small error in W†W = I.
-            point = 1.5 * point - 0.5 * point @ (point.mH @ point)
+    history, momentum, threads = np.zeros(method.epochs), float(method.momentum), torch.get_num_threads()
+    try:  # In a small step, PyTorch's threads would mostly wait for one another.
+        torch.set_num_threads(threads if objective.multiplications >= WORTH_THREADS else 1)
+        for epoch in progress(range(method.epochs), "Stiefel"):
+            order = torch.from_numpy(epoch_order(method.seed, epoch, count))
+            for batch in order.split(method.batch_size or count):
+                value, gradient = objective.evaluate(point, batch)
+                history[epoch] += value
+                velocity = momentum * velocity + _unit(_tangent(point, gradient)) if momentum else gradient
+                point = cayley_step(point, velocity, method.learning_rate * decay**epoch)
+            if (epoch + 1) % _EPOCHS_PER_CORRECTION == 0:  # W(3I − W†W)/2 squares the small error in W†W = I.
+                point = 1.5 * point - 0.5 * point @ (point.mH @ point)
+    finally:
+        torch.set_num_threads(threads)
     factors = np.split(point.cpu().numpy(), np.cumsum(ranks)[:-1])
     povm = hermitian_part(np.array([dagger(factor) @ factor for factor in factors]))
     return SolverOutput(povm, *problem.certify(povm), method.epochs, "Cayley descent", history)

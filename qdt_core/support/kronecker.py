@@ -9,12 +9,11 @@ from .checks import Array
 
 def kronecker_apply(factor: Array, times: int, vectors: Array) -> Array:
     """Multiply each row of `vectors` by the Kronecker product of `times` copies of `factor`, two factors at a time."""
-    count = len(vectors)
     pair = (factor[:, None, :, None] * factor[None, :, None, :]).reshape(len(factor) ** 2, -1)
     work = vectors.T
     for matrix in [pair] * (times // 2) + [factor] * (times % 2):
         work = work.reshape(matrix.shape[1], -1).T @ matrix.T
-    return work.reshape(count, -1)
+    return work.reshape(len(vectors), -1)
 
 
 @functools.cache

@@ -16,12 +16,13 @@ from tqdm import tqdm
 from .checks import Array
 
 # Threads are used from this many multiplications on. Those take a few milliseconds, and starting threads 0.1 ms.
-_WORTH_THREADS = 8e6
+WORTH_THREADS = 8e6
 _MOST_THREADS = 8  # threads that share one stack of matrices; with more, memory is the limit
 # The environment variables by which a user limits the threads of BLAS, and so ours too.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 Item = TypeVar("Item")
+_controller = functools.cache(ThreadpoolController)  # It is made once, since it searches all the loaded libraries.
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
@@ -30,11 +31,6 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
     if os.environ.get("QDT_PROGRESS", str(int(watched))) == "0":
         return items
     return tqdm(items, desc=label, total=total, delay=1, leave=False)
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def cores() -> int:
@@ -54,7 +50,7 @@ def one_thread() -> Iterator[None]:
 def across_cores(function: Callable[..., Array], *arrays: Array) -> Array:
     """Apply a function to stacks of matrices, each core taking its share. A single matrix is passed to all."""
     stack = max(arrays, key=np.ndim)
-    is_large = stack.ndim >= 3 and stack.size * stack.shape[-1] >= _WORTH_THREADS
+    is_large = stack.ndim >= 3 and stack.size * stack.shape[-1] >= WORTH_THREADS
     if not is_large or (threads := min(cores(), _MOST_THREADS, len(stack))) < 2:
         return function(*arrays)
     shares = [np.array_split(each, threads) if each.ndim == stack.ndim else [each] * threads for each in arrays]

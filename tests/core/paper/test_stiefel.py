@@ -84,3 +84,19 @@ def test_momentum_finds_a_detector_that_the_papers_step_does_not():
 def test_a_momentum_outside_its_range_is_refused(momentum):
     with pytest.raises(qdt.InputError, match="momentum"):
         qdt.Stiefel(momentum=momentum)
+
+
+@pytest.mark.parametrize(("qubits", "expected"), [(2, 1), (6, 2)])
+def test_only_large_steps_get_threads_and_an_interrupted_fit_gives_them_back(qubits, expected, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt(torch.get_num_threads())
+
+    monkeypatch.setattr(Objective, "evaluate", interrupt)
+    probes, before = qdt.probes.pauli(qubits), torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        with pytest.raises(KeyboardInterrupt) as raised:
+            qdt.solve(probes, np.full((len(probes), 8), 1 / 8), qdt.Stiefel())
+        assert (raised.value.args[0], torch.get_num_threads()) == (expected, 2)
+    finally:
+        torch.set_num_threads(before)
