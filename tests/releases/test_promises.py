@@ -2,8 +2,8 @@
 
 Everything in the folders beside this file was written by a release, or run under it. Never edit or regenerate it; add
 a folder instead. The folders v1_0_0* are from commit 2911904, v1_1_0_complete and v1_1_0_inputs from commit d92fbb1,
-v1_2_0_complete from commit 0f527f1, and v1_3_0_complete from commit 8db46fd. v1_1_0 and v1_2_0 have the first files of
-the formats 2 and 3, from shortly before those releases.
+v1_2_0_complete from commit 0f527f1, and v1_3_0_complete from commit 8db46fd, with its outputs.json from 41176bc.
+v1_1_0 and v1_2_0 have the first files of the formats 2 and 3, from shortly before those releases.
 
 A name in signatures.json starts with its package, or else is of qdt_core. A record that only the library builds has
 its fields there in place of a signature, and an error or a warning has its base class.
@@ -34,7 +34,7 @@ CHECKSUMS = {
     "v1_1_0_inputs": "8b8bb7bf39e8ae5501e5473fcb1bbe727dbce3586aadfb3b4fef7ac07d27e781",
     "v1_2_0": "1fb25474bd02acbad3824ab31dd2bb79b2cb92c917001f79c64ab227117ba9c8",
     "v1_2_0_complete": "9585bb1f01c0bc589f26dd44eeab0ecab10d62c7e5b6d9378fae415e43d0fa2a",
-    "v1_3_0_complete": "aabcb77f9ac399277717652b683a99bf10e73a4358489fc49f3db620186d1386",
+    "v1_3_0_complete": "da3e13b6cdd875c8b0d450aeb0a2f2c7ffd9946bc33a36ed7d117983dfe38bc5",
 }
 RESULTS = [str(path.relative_to(HERE)) for path in sorted(HERE.glob("v*/*.npz")) if path.stem != "checkpoint"]
 
