@@ -1,4 +1,7 @@
-"""The Stiefel descent on exact data of a random POVM, beside a plain PyTorch loop of Eqs. (26) to (28), and SGD-QMT."""
+"""The Stiefel descent on exact data of a random POVM, beside a plain PyTorch loop of Eqs. (26) to (28), and SGD-QMT.
+
+python benchmarks/stiefel.py [--sgd-qmt PYTHON SGD_QMT.py]
+"""
 
 import argparse
 import functools

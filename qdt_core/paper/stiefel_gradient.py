@@ -21,10 +21,10 @@ class Objective:
         # Row r of W is row `place[r]` of the factor `owner[r]`.
         self.owner, self.place = torch.tensor(np.arange(ranks.max()) < ranks[:, None], device=device).nonzero().T
         self.stack_shape = len(ranks), int(ranks.max()), self.probes.dim
-        self.multiplications = 4 * ranks.sum() * self.probes.dim**2  # Those of a step's largest product, here V†U.
+        self.multiplications = 4 * ranks.sum() * self.probes.dim**2  # The cost of V†U in `cayley_step`.
         if not isinstance(self.probes, ProductProbes):
             self.kets = torch.tensor(self.probes.roots(np.arange(len(self.probes))), device=device)
-            self.multiplications = max(self.multiplications, ranks.sum() * self.kets.numel())
+            self.multiplications = max(self.multiplications, ranks.sum() * self.kets.numel())  # Or of the amplitudes.
 
     def evaluate(self, point: torch.Tensor, rows: torch.Tensor) -> tuple[float, torch.Tensor]:
         """Return the loss on the probes `rows`, and its gradient in the complex conjugate of W, R×M."""

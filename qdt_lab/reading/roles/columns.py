@@ -115,7 +115,7 @@ class Column:
             return False
         if not np.ptp(self.values) < len(self.cells):
             return False
-        repeats = np.zeros(int(self.values.max()) + 1, np.uint32)  # Groups would take thrice the memory, and keep it.
+        repeats = np.zeros(int(self.values.max()) + 1, np.uint32)  # This is far smaller than `cells.groups`.
         np.add.at(repeats, self.values.astype(np.uint32), np.uint32(1))
         return not np.ptp(repeats[int(self.values.min()) :])
 

@@ -95,7 +95,7 @@ def decides(signal: Column, verdict: Column) -> bool:
     """Tell whether `verdict` follows from `signal` by thresholds, and `signal` has more distinct values."""
     outcomes = verdict.cells.groups
     low, high = np.full(outcomes.size, np.inf), np.full(outcomes.size, -np.inf)
-    values = signal.cells.values(signal.table.decimal_mark)  # `signal.values` would keep 8 bytes a row for each flag.
+    values = signal.cells.values(signal.table.decimal_mark)  # Unlike `signal.values`, this is not kept in memory.
     np.fmin.at(low, outcomes.codes, values)
     np.fmax.at(high, outcomes.codes, values)
     return outcomes.size > 1 and bool((high > low).any() and (np.sort(low)[1:] > np.sort(high)[:-1]).all())
